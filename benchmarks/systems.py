@@ -6,14 +6,12 @@ os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
 import json
 import math
-import subprocess
 import sys
-import tempfile
 from pathlib import Path
 
 from _processes import measure
+from _release import environment, installed_release
 
-RELEASE = "bfcdc14"
 HERE = Path(__file__).resolve().parent
 # The qubits, the kind of chain, and the trajectories for today's code and for the release.
 CASES = [
@@ -28,17 +26,8 @@ CASES = [
 LARGE = [(12, "zz", 320), (12, "exchange", 320), (6, "decay", 320)]
 
 
-def install_release(folder):
-    archive = folder / "qddsim.tar.gz"
-    git = ["git", "-C", HERE.parent, "archive", "--prefix=qddsim/", "-o", archive, RELEASE]
-    subprocess.run(git, check=True)
-    pip = ["-m", "pip", "install", "--quiet", "--disable-pip-version-check", "--no-deps"]
-    measure(*pip, "--target", folder / "release", archive)
-    return folder / "release"
-
-
 def cost(qubits, kind, trajectories, repeats=3, release=None):
-    env = os.environ | ({"PYTHONPATH": str(release)} if release else {})
+    env = environment(release)
     usage = measure(HERE / "_chains.py", json.dumps([qubits, kind, trajectories, repeats]), env=env)
     found = json.loads(usage.output)
     if release and not Path(found["package"]).is_relative_to(release):
@@ -70,8 +59,8 @@ def against_release(release):
 
 
 def main():
-    with tempfile.TemporaryDirectory() as folder:
-        against_release(install_release(Path(folder).resolve()))
+    with installed_release() as release:
+        against_release(release)
     for qubits, kind, trajectories in LARGE:
         ours = cost(qubits, kind, trajectories, 1)
         print(
