@@ -6,7 +6,7 @@ The times at which ∫β is needed are called knots.
 
 import math
 from collections.abc import Container, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +20,7 @@ from qddsim.specs.sequence import ROUNDING
 
 _AXES: tuple[Axis, ...] = ("x", "y", "z", "amplitude")
 _NO_NOISE = np.empty((0, 0))
+_UNSCALED: Mapping[Axis, float] = {}
 
 
 class StepArrays(NamedTuple):
@@ -44,6 +45,8 @@ class StepArrays(NamedTuple):
     y: Floats
     z: Floats
     amplitude: Floats
+    scales: Floats
+    """The factor for each of x, y, z, the knots and the amplitude."""
 
 
 @dataclass(frozen=True)
@@ -57,9 +60,11 @@ class Block:
     schedules: Schedules
     knots: Floats
     phases: dict[Axis, Floats]
-    """∫β at the knots, on each axis that has noise."""
+    """∫β at the knots, on each axis that has noise, in units of that axis's scale."""
     weights: Floats | None = None
     """The weight of each of the `count` trajectories, if rare events were drawn on purpose."""
+    scales: Mapping[Axis, float] = field(default_factory=dict)
+    """The scale of each axis on which it is not 1. It lets points of a sweep share `phases`."""
 
 
 @dataclass(frozen=True)
@@ -139,19 +144,31 @@ class StepGrid:
         return np.flatnonzero(np.where(within > self._per_gap, in_pulse, in_gap))
 
     def arrays(
-        self, schedules: Schedules, knots: Floats, phases: Mapping[Axis, Floats]
+        self,
+        schedules: Schedules,
+        knots: Floats,
+        phases: Mapping[Axis, Floats],
+        scales: Mapping[Axis, float] = _UNSCALED,
     ) -> StepArrays:
-        noise = (phases.get(axis, _NO_NOISE) for axis in _AXES)
+        x, y, z, amplitude = (phases.get(axis, _NO_NOISE) for axis in _AXES)
+        factors = [scales.get(axis, 1.0) for axis in _AXES]
+        factors.insert(3, 1.0)
         fixed = self._slots, self.edges, self._drives, self._directions, self._fields
-        return StepArrays(*fixed, schedules.pulses, knots, *noise)
+        return StepArrays(*fixed, schedules.pulses, knots, x, y, z, amplitude, np.array(factors))
 
     def tilted(self, axes: Container[Axis]) -> np.ndarray:
         """For each step, whether it can turn about any axis but z, given those that have noise."""
         return np.asarray(self.driven | ("x" in axes or "y" in axes or self._fields[:, :2].any()))
 
-    def steps(self, schedules: Schedules, knots: Floats, phases: Mapping[Axis, Floats]) -> Steps:
+    def steps(
+        self,
+        schedules: Schedules,
+        knots: Floats,
+        phases: Mapping[Axis, Floats],
+        scales: Mapping[Axis, float] = _UNSCALED,
+    ) -> Steps:
         loaded = np.empty((4, self._slots.size, knots.shape[1]))
-        _load_steps(self.arrays(schedules, knots, phases), loaded)
+        _load_steps(self.arrays(schedules, knots, phases, scales), loaded)
         return Steps(loaded[:3], loaded[3], self.tilted(phases))
 
     def control(self, schedules: Schedules) -> tuple[Floats, Floats, Floats]:
@@ -242,11 +259,11 @@ def _place_knots(
 
 
 @inlined
-def _difference(values: Floats, start: int, end: int, tile: int, out: Floats) -> None:
+def _difference(values: Floats, scale: float, start: int, end: int, tile: int, out: Floats) -> None:
     if values.size:
         before, after = values[start, tile * LANES :], values[end, tile * LANES :]
         for n in range(LANES):
-            out[n] = after[n] - before[n]
+            out[n] = scale * (after[n] - before[n])
     else:
         for n in range(LANES):
             out[n] = 0.0
@@ -258,10 +275,10 @@ def load_step(arrays: StepArrays, k: int, tile: int, step: Floats) -> None:
 
     `step` needs a fifth row to work in.
     """
-    slots, edges, drives, directions, fields, pulses, knots, x, y, z, amplitude = arrays
+    slots, edges, drives, directions, fields, pulses, knots, x, y, z, amplitude, scales = arrays
     slot = slots[k]
     for row, values in enumerate((x, y, z, knots, amplitude)):
-        _difference(values, edges[k], edges[k + 1], tile, step[row * LANES :])
+        _difference(values, scales[row], edges[k], edges[k + 1], tile, step[row * LANES :])
     if slot == EMPTY:
         for a in range(3 if fields.size else 0):
             field, gain = fields[k, a], fields[k, 3 + a] if a < 2 else 0.0

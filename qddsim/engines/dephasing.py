@@ -26,16 +26,21 @@ def toggled_phase(phases: Floats, pulses: Indices, total: Floats) -> None:
 
 @kernel
 def dephasing_outcomes(
-    phase: Floats, durations: Floats, longitudinal: float, transverse: float, outcomes: Floats
+    phase: Floats,
+    scale: float,
+    durations: Floats,
+    longitudinal: float,
+    transverse: float,
+    outcomes: Floats,
 ) -> None:
     """Fill the rows of `outcomes` with the infidelity, Im W and the average infidelity.
 
-    The coherence is W = exp(iφ − T/T2), and the rates are 1/T1 and 1/T2. The infidelity is (1 − Re
-    W)/2, and the average infidelity is (3 − 2 Re W − exp(−T/T1))/6. Both are written with
-    sin²(φ/2), so that the smallest keep their digits.
+    The coherence is W = exp(iφ − T/T2) with φ = `scale` · `phase`, and the rates are 1/T1 and 1/T2.
+    The infidelity is (1 − Re W)/2, and the average infidelity is (3 − 2 Re W − exp(−T/T1))/6. Both
+    are written with sin²(φ/2), so that the smallest keep their digits.
     """
     for n in range(phase.size):
-        cycles = phase[n] * (0.5 / math.tau)
+        cycles = phase[n] * (scale * (0.5 / math.tau))
         s, c = sin_2pi(cycles), cos_2pi(cycles)
         outcomes[0, n], outcomes[1, n], outcomes[2, n] = s * s, 2 * s * c, s * s * (2 / 3)
     for n in range(phase.size if transverse else 0):

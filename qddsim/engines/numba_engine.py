@@ -35,9 +35,10 @@ class NumbaEngine:
             phase = np.zeros(schedules.durations.size)
             if block.phases:
                 toggled_phase(block.phases["z"], schedules.pulses, phase)
-            dephasing_outcomes(phase, schedules.durations, *self._rates, outcomes)
+            scale = block.scales.get("z", 1.0)
+            dephasing_outcomes(phase, scale, schedules.durations, *self._rates, outcomes)
         else:
-            arrays = self._grid.arrays(schedules, block.knots, block.phases)
+            arrays = self._grid.arrays(schedules, block.knots, block.phases, block.scales)
             if self._from_plus and self._grid.train.is_plain:
                 frames = ideal_frames(schedules.pulses, self._grid.axes)
             else:

@@ -32,7 +32,7 @@ class QutipEngine:
         self._workers = usable_processes(workers) if is_long else 1
 
     def outcomes(self, block: Block) -> Floats:
-        steps = self._grid.steps(block.schedules, block.knots, block.phases)
+        steps = self._grid.steps(block.schedules, block.knots, block.phases, block.scales)
         arrays = (steps.rotations, steps.lengths, block.schedules.pulses)
         if not self._grid.train.is_plain:
             # Any other control is undone by further steps, which take no time.

@@ -137,4 +137,4 @@ class Ensemble:
         return self._frame(number, count)[1]
 
     def steps(self, block: Block) -> Steps:
-        return self.grid.steps(block.schedules, block.knots, block.phases)
+        return self.grid.steps(block.schedules, block.knots, block.phases, block.scales)
