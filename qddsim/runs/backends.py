@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Generator, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Literal, Protocol, TypeVar
 
 import numpy as np
@@ -69,9 +70,11 @@ def plan_of(simulation: Simulation, study: Study, marks: tuple[float, ...]) -> P
 class BlockSource(Blocks[Summary], Protocol):
     """The blocks of one point."""
 
-    plan: PointPlan
     rounded: bool
     """Whether some came from a processor that rounds differently."""
+
+    @property
+    def plan(self) -> PointPlan: ...
 
 
 class Backend(Protocol):
@@ -87,9 +90,13 @@ class LocalSource:
     rounded = False
 
     def __init__(self, study: Study, cores: int, fingerprinted: bool) -> None:
-        self._simulation = simulation = Simulation(study, cores)
-        marks = fingerprint(simulation, study) if fingerprinted else ()
-        self.plan = plan_of(simulation, study, marks)
+        self._study, self._simulation = study, Simulation(study, cores)
+        self.block_size = self._simulation.block_size
+        self.fingerprint = fingerprint(self._simulation, study) if fingerprinted else ()
+
+    @cached_property
+    def plan(self) -> PointPlan:
+        return plan_of(self._simulation, self._study, self.fingerprint)
 
     def between(self, start: int, stop: int) -> Generator[Summary, None, None]:
         return self._simulation.blocks.between(start, stop)
@@ -99,9 +106,10 @@ class LocalSource:
 class ThisMachine:
     cores: int
     fingerprinted: bool
+    source_of: Callable[[Study, int, bool], BlockSource] = LocalSource
 
     def source(self, study: Study) -> BlockSource:
-        return LocalSource(study, self.cores, self.fingerprinted)
+        return self.source_of(study, self.cores, self.fingerprinted)
 
     def exact_point(self, study: Study, target: float | None) -> Point:
         return exact_point(study, target)

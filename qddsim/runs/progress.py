@@ -92,7 +92,11 @@ class Progress:
             return True
         if request.target is None or not self._at_milestone(count):
             return False
-        return shortfall(total, self.plan, request.target) is None
+        return self.shortfall(total, request.target) is None
+
+    def shortfall(self, total: Summary, target: float) -> str | None:
+        """Why these trajectories do not meet the target, or None if they do."""
+        return shortfall(total, self.plan, target)
 
     def start(self, request: Request) -> Summary | None:
         """The sum that settles `request`, or else the furthest that it can go on from.
@@ -113,25 +117,36 @@ class Progress:
         return settled or self.most >= request.trajectories
 
     def point(self, total: Summary, request: Request, resumed: int) -> Point:
-        plan, reached = self.plan, None
-        warnings = [*plan.warnings, *[ROUNDED] * self.rounded, *self._flaws(total)]
+        plan, warnings = self.plan, self.warnings(total)
         doubts = plan.method.doubts(total.tally, total.largest, plan.model.infidelity)
         point = point_from(request.parameters, total, plan.model, [*warnings, *doubts])
         # Where the trajectories are known to be flawed, a gap does not speak against the model.
         if not self.inherited.flaws:
             point = with_model_warning(point, may_miss_events=bool(doubts))
-        if request.target is not None:
-            reason = shortfall(total, plan, request.target)
-            reached = reason is None and not self.inherited.flaws
-            if reason and point.trajectories >= request.trajectories:
-                capped = (
-                    f"the target error of {percent(request.target)} was not reached within the cap "
-                    f"of {request.trajectories:,} trajectories: {reason}. Raise --trajectories"
-                )
-                point = replace(point, warnings=(*point.warnings, capped))
+        reached, capped = self.verdict(total, request, "--trajectories")
         return replace(
-            point, resumed_trajectories=resumed, target_error=request.target, target_reached=reached
+            point,
+            resumed_trajectories=resumed,
+            target_error=request.target,
+            target_reached=reached,
+            warnings=(*point.warnings, *capped),
         )
+
+    def warnings(self, total: Summary) -> list[str]:
+        """Those of the plan, and those on where and when the sums were computed."""
+        return [*self.plan.warnings, *[ROUNDED] * self.rounded, *self._flaws(total)]
+
+    def verdict(self, total: Summary, request: Request, cap: str) -> tuple[bool | None, list[str]]:
+        """Whether the target is reached, and any warning that the option `cap` prevented it."""
+        if request.target is None:
+            return None, []
+        reason = self.shortfall(total, request.target)
+        if reason is None or total.tally.count < request.trajectories:
+            return reason is None and not self.inherited.flaws, []
+        return False, [
+            f"the target error of {percent(request.target)} was not reached within the cap "
+            f"of {request.trajectories:,} trajectories: {reason}. Raise {cap}"
+        ]
 
     def _flaws(self, total: Summary) -> list[str]:
         if not self.inherited.flaws:

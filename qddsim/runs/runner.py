@@ -22,6 +22,7 @@ from qddsim.runs.exact_points import refuse_unless_exact
 from qddsim.runs.progress import Progress, Request
 from qddsim.runs.result_data import Point
 from qddsim.runs.results import Result
+from qddsim.runs.subject import QUBIT, Subject
 from qddsim.runs.target import parse_target, with_default_cap
 from qddsim.study.description import point_label
 from qddsim.study.loading import StudyLike, load_study
@@ -80,44 +81,60 @@ def run(
         (0.01, 0.0099)
     """
     flags = {"run.trajectories": trajectories, "run.seed": seed, "run.engine": engine}
+    return Result(*run_points(QUBIT, study, flags, workers, progress, target_error, out, scheduler))
+
+
+def run_points(
+    subject: Subject,
+    study: StudyLike,
+    flags: dict[str, Any],
+    workers: int | None,
+    progress: Callable[[int, int], None] | None,
+    target_error: float | str | None,
+    out: str | os.PathLike[str] | None,
+    scheduler: "str | Client | None",
+) -> tuple[Study, tuple[Any, ...]]:
+    """The study as it ran, and the subject's result at each point. `flags` replace its keys."""
     loaded = load_study(study, {key: value for key, value in flags.items() if value is not None})
     target = None if target_error is None else parse_target(target_error)
-    if target is not None and trajectories is None:
+    if target is not None and flags["run.trajectories"] is None:
         loaded = with_default_cap(loaded)
     with ExitStack() as stack:
-        file = stack.enter_context(_open(out))
+        file = stack.enter_context(_open(out, subject))
         resolved = seeded(loaded, seed=file.seed if file and loaded.run.seed is None else None)
-        job = _Job(resolved, target, file, progress)
-        backend = stack.enter_context(_backend(scheduler, workers, file is not None))
+        job = _Job(subject, resolved, target, file, progress)
+        backend = stack.enter_context(_backend(subject, scheduler, workers, file is not None))
         stack.enter_context(serial_blas())
-        return Result(resolved, job.run(backend))
+        return resolved, job.run(backend)
 
 
-def _open(out: str | os.PathLike[str] | None) -> "AbstractContextManager[Checkpoint | None]":
+def _open(out: object, subject: Subject) -> "AbstractContextManager[Checkpoint | None]":
     if out is None:
         return nullcontext()
     if not isinstance(out, str | os.PathLike):
         raise InputError(f"out = {show(out)}: should be the path of a {RUN_SUFFIX} file")
     from qddsim.runs.storage.checkpoint import checkpoint
 
-    return checkpoint(check_target(out, overwrite=True, suffixes=(RUN_SUFFIX,)))
+    return checkpoint(check_target(out, overwrite=True, suffixes=(RUN_SUFFIX,)), subject)
 
 
 def _backend(
-    scheduler: object, workers: int | None, stored: bool
+    subject: Subject, scheduler: object, workers: int | None, stored: bool
 ) -> AbstractContextManager[Backend]:
     cores = core_count(workers)
     if scheduler is None:
-        return nullcontext(ThisMachine(cores, fingerprinted=stored))
-    return cluster_of(scheduler, workers)
+        return nullcontext(ThisMachine(cores, stored, subject.source))
+    return cluster_of(scheduler, workers, subject)
 
 
-def cluster_of(scheduler: object, workers: int | None) -> "AbstractContextManager[Cluster]":
+def cluster_of(
+    scheduler: object, workers: int | None, subject: Subject = QUBIT
+) -> "AbstractContextManager[Cluster]":
     try:
         from qddsim.runs.cluster.client import cluster_at
     except ImportError as error:
         raise InputError(f'a scheduler needs Dask ({error}): pip install "qddsim[dask]"') from None
-    return cluster_at(scheduler, workers)
+    return cluster_at(scheduler, workers, subject)
 
 
 def _reseeded(study: Study, generation: int) -> Study:
@@ -133,6 +150,7 @@ class _Job:
 
     def __init__(
         self,
+        subject: Subject,
         study: Study,
         target: float | None,
         file: "Checkpoint | None",
@@ -140,12 +158,13 @@ class _Job:
     ) -> None:
         points = study.points()
         self._studies = [point for _, point in points]
-        self._requests = [Request(swept, point.run.trajectories, target) for swept, point in points]
+        self._subject, self._requests = subject, list[Request]()
         # A sweep is refused before any of it is computed.
         self._label = partial(point_label, study)
-        for swept, point in points if study.sweep else ():
-            if not engine_kind(point).samples:
-                with self._naming(swept):
+        for swept, point in points:
+            with self._naming(swept):
+                self._requests.append(Request(swept, subject.trajectories(point), target))
+                if study.sweep and not engine_kind(point).samples:
                     refuse_unless_exact(point)
         self._file, self._report, self._lock = file, report, threading.Lock()
         self._done, self._total = 0, sum(request.trajectories for request in self._requests)
@@ -162,7 +181,7 @@ class _Job:
                 raise InputError(f"sweep, at {self._label(swept)}:\n{error}") from None
             raise
 
-    def run(self, backend: Backend) -> tuple[Point, ...]:
+    def run(self, backend: Backend) -> tuple[Any, ...]:
         if self._file is not None:
             backend.each(lambda index: self._prepare(index, backend)[0], self._file.to_confirm())
         indices = range(len(self._studies))
@@ -173,9 +192,10 @@ class _Job:
         study = self._studies[index]
         stored = self._file.points.get(index) if self._file else None
         generation = stored.inherited.generation if stored else 0
-        source = backend.source(_reseeded(study, generation))
+        with self._naming(self._requests[index].parameters):
+            source = backend.source(_reseeded(study, generation))
         if self._file is None or stored is None:
-            return Progress(source.plan), source
+            return self._subject.progress(source.plan), source
         with self._lock:
             if self._file.confirm(index, source.plan):
                 return stored, source
@@ -197,7 +217,7 @@ class _Job:
         self._advance(request.trajectories)
         return point
 
-    def _point(self, index: int, backend: Backend) -> Point:
+    def _point(self, index: int, backend: Backend) -> Any:
         if not engine_kind(self._studies[index]).samples:
             return self._exact_point(index, backend)
         request = self._requests[index]
@@ -218,7 +238,7 @@ class _Job:
             stop = request.trajectories - first
             total = add_up(source, stop, start=resumed - first, onto=total, watch=watch)
         self._advance(request.trajectories - total.tally.count)
-        return progress.point(total, request, resumed)
+        return self._subject.point(self._studies[index], progress, total, request, resumed)
 
     def _keep(self, index: int, progress: Progress, total: Summary, resumed: int) -> None:
         if self._file is not None:

@@ -39,11 +39,12 @@ def percent(share: float) -> str:
     return f"{100 * share:.6g}%"
 
 
-def shortfall(total: Summary, plan: PointPlan, target: float) -> str | None:
+def shortfall(total: Summary, plan: PointPlan, target: float, reach: float = 1.0) -> str | None:
     """Why these trajectories do not meet the target, or None if they do.
 
     A run that has met no rare, large error shows a small error bar around too low a mean. So what
     it may have missed must be within the target too, unless its rare events are drawn on purpose.
+    `reach` is the most that such an event can add to one trajectory's infidelity.
     """
     tally, model, method = total.tally, plan.model.infidelity, plan.method
     allowed = max(target * abs(float(tally.mean[0])), _NEGLIGIBLE)
@@ -54,7 +55,7 @@ def shortfall(total: Summary, plan: PointPlan, target: float) -> str | None:
     if method.carried_by_few(tally, total.largest):
         return "the error bar is that small, but few trajectories carry the result"
     is_steered = method.rarest < 1 and not method.unsteered
-    if not is_steered and unseen_infidelity(tally, model) > allowed:
+    if not is_steered and reach * unseen_infidelity(tally, model) > allowed:
         witness = "there is no model" if model is None else "the model lies higher"
         return f"the error bar is that small, but {witness}, so rare events may be missing"
     return None

@@ -29,9 +29,9 @@ from long_run_helpers import (
     write_study_with_files,
 )
 from qddsim.base.statistics import Tally
-from qddsim.runs import backends
+from qddsim.runs import backends, records
 from qddsim.runs.progress import Progress, is_milestone
-from qddsim.runs.storage import checkpoint, records
+from qddsim.runs.storage import checkpoint
 from qddsim.trajectories.simulation import Simulation, Summary
 
 TOML = """

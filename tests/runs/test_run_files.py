@@ -99,7 +99,7 @@ def foreign_database(path):
 @pytest.mark.parametrize(
     ("spoil", "message"),
     [
-        (lambda path: execute(path, "PRAGMA user_version = 2"), "newer format 2"),
+        (lambda path: execute(path, "PRAGMA user_version = 3"), "newer format 3"),
         (lambda path: path.write_text("frequency,density\n"), "is not a file that"),
         (foreign_database, "is not a file that"),
         (lambda path: path.write_bytes(path.read_bytes()[:40]), "cut short"),

@@ -14,11 +14,12 @@ from distributed import Client, KilledWorker
 
 from qddsim._version import __version__
 from qddsim.base.errors import InputError, show
-from qddsim.runs.backends import BlockSource, PointPlan, fingerprint
+from qddsim.runs.backends import BlockSource, PointPlan
 from qddsim.runs.cluster import shipping, worker
 from qddsim.runs.result_data import Point
+from qddsim.runs.subject import Subject
 from qddsim.study.study import Study
-from qddsim.trajectories.simulation import Simulation, Summary
+from qddsim.trajectories.simulation import Summary
 
 SECONDS_TO_CONNECT = 10
 """A round figure: enough for a busy scheduler, while a wrong address still fails soon."""
@@ -40,8 +41,8 @@ _T = TypeVar("_T")
 class Cluster:
     """The `Backend` that uses a Dask client. With `cores`, at most that many tasks are out."""
 
-    def __init__(self, client: Any, cores: int | None) -> None:
-        self.client, self._cores = client, cores
+    def __init__(self, client: Any, cores: int | None, subject: Subject) -> None:
+        self.client, self._cores, self.subject = client, cores, subject
         self._task_function, self._stopped = shipping.task_function(), threading.Event()
         self._threads, self._counted_at, self._points = -1, -1.0, 1
         self._compared, self.rounded = False, False
@@ -53,7 +54,7 @@ class Cluster:
 
     def tasks_per_point(self) -> int:
         """The tasks that one point may have out."""
-        return max(1, self.capacity() // min(self._points, worker.MOST_POINTS_AT_ONCE))
+        return max(1, self.capacity() // min(self._points, self.subject.points_at_once))
 
     def count_threads(self) -> None:
         if time.monotonic() > self._counted_at + 1:
@@ -65,8 +66,8 @@ class Cluster:
     def source(self, study: Study) -> BlockSource:
         source = ClusterSource(self, study)
         if not self._compared:
-            self._compared, here = True, Simulation(study)
-            self.rounded = worker.confirm(source.plan, here.block_size, fingerprint(here, study))
+            self._compared = True
+            self.rounded = worker.confirm(source.plan, self.subject.source(study, 1, True))
         source.rounded |= self.rounded
         return source
 
@@ -78,12 +79,12 @@ class Cluster:
         """A thread for each point that is under way, so that small points fill the cluster too."""
         jobs: list[Future[_T]] = []
         running: set[Future[_T]] = set()
-        with ThreadPoolExecutor(worker.MOST_POINTS_AT_ONCE) as pool:
+        with ThreadPoolExecutor(self.subject.points_at_once) as pool:
             try:
                 while running or len(jobs) < len(indices):
                     self.count_threads()
                     self._points = len(indices) - len(jobs) + len(running)
-                    room = min(self.capacity(), worker.MOST_POINTS_AT_ONCE) - len(running)
+                    room = min(self.capacity(), self.subject.points_at_once) - len(running)
                     for index in indices[len(jobs) : len(jobs) + max(0, room)]:
                         jobs.append(pool.submit(work, index))
                         running.add(jobs[-1])
@@ -121,7 +122,7 @@ class ClusterSource:
 
     def __init__(self, cluster: Cluster, study: Study) -> None:
         self._cluster, self.rounded = cluster, False
-        self._package: Any = shipping.package(study)
+        self._package: Any = shipping.package(study, cluster.subject)
         if len(self._package) > _LARGEST_INLINE_BYTES:
             # Unlike scattered data, a task's result is made again if its worker dies.
             self._package = cluster.client.submit(bytes, self._package)
@@ -163,13 +164,13 @@ def _connect(address: object) -> Any:
 
 
 @contextmanager
-def cluster_at(scheduler: object, cores: int | None) -> Iterator[Cluster]:
+def cluster_at(scheduler: object, cores: int | None, subject: Subject) -> Iterator[Cluster]:
     """A `Client` that the caller gives stays open."""
     given = isinstance(scheduler, Client)
     client: Any = scheduler if given else _connect(scheduler)
     with nullcontext() if given else closing(client):
         try:
-            yield Cluster(client, cores)
+            yield Cluster(client, cores, subject)
         except KilledWorker:
             problem = "workers died again and again on the same blocks; are they short of memory?"
             raise InputError(f"scheduler = {show(scheduler)}: {problem}") from None

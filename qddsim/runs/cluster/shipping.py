@@ -7,6 +7,7 @@ from typing import Any
 import cloudpickle  # type: ignore[import-untyped]
 
 from qddsim.base.errors import InputError
+from qddsim.runs.subject import QUBIT, Subject
 from qddsim.specs.timing import ScheduledTiming
 from qddsim.study.registry import FILE_MODULES
 from qddsim.study.scheduled_timing import PreparedTiming
@@ -20,14 +21,18 @@ def send_plugin_files_whole() -> None:
             cloudpickle.register_pickle_by_value(module)
 
 
-def package(study: Study) -> bytes:
+def package(study: Study, subject: Subject = QUBIT) -> bytes:
+    return packed((subject.for_worker(study, _standalone), _standalone(study)))
+
+
+def _standalone(study: Study) -> Study:
     """The study with the data that it has read, and with no device left to look up."""
     timing = study.timing
     if isinstance(timing, ScheduledTiming):
         timing = PreparedTiming.of(timing, study.device)
     standalone = study.model_copy(update={"device": None, "timing": timing})
     standalone._inherited = frozenset()
-    return packed(standalone)
+    return standalone
 
 
 def packed(work: object) -> bytes:

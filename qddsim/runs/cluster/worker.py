@@ -4,22 +4,22 @@ import pickle
 import threading
 import time
 from contextlib import ExitStack, nullcontext
-from functools import cache, lru_cache
+from functools import cache
 from typing import Any, NamedTuple
 
 from qddsim.base.errors import InputError
 from qddsim.driver.threads import serial_blas
 from qddsim.engines.selection import engine_kind
-from qddsim.runs.backends import PointPlan, fingerprint, plan_of
+from qddsim.runs.backends import PointPlan
 from qddsim.runs.exact_points import exact_point
 from qddsim.runs.result_data import Point
+from qddsim.runs.subject import SourceHere
 from qddsim.study.study import Study
-from qddsim.trajectories.simulation import Simulation, Summary
+from qddsim.trajectories.simulation import Summary
 
-MOST_POINTS_AT_ONCE = 32
-"""How many points of a sweep may be under way. Each takes a thread in the client and a prepared
-simulation in every worker, so this round figure trades memory against idle workers."""
 _ONE_AT_A_TIME = threading.Lock()
+_PREPARED: dict[bytes, tuple[Study, SourceHere]] = {}
+"""By their packages, the points that were used last. The latest is at the end."""
 
 
 class Batch(NamedTuple):
@@ -51,26 +51,29 @@ def unpacked(package: bytes) -> Any:
 
 def exact(package: bytes, target: float | None) -> Point:
     with _ONE_AT_A_TIME:
-        study = unpacked(package)
+        _, study = unpacked(package)
     return exact_point(study, target)
 
 
-@lru_cache(maxsize=MOST_POINTS_AT_ONCE)
-def _prepared(package: bytes) -> tuple[Study, Simulation, tuple[float, ...]]:
-    study = unpacked(package)
-    simulation = Simulation(study)
-    return study, simulation, fingerprint(simulation, study)
+def _prepared(package: bytes) -> tuple[Study, SourceHere]:
+    found = _PREPARED.pop(package, None)
+    if found is None:
+        subject, study = unpacked(package)
+        while len(_PREPARED) >= subject.points_at_once:
+            del _PREPARED[next(iter(_PREPARED))]
+        found = study, subject.source(study, 1, True)
+    _PREPARED[package] = found
+    return found
 
 
 def plan(package: bytes) -> PointPlan:
     with _ONE_AT_A_TIME:
-        study, simulation, marks = _prepared(package)
-        return plan_of(simulation, study, marks)
+        return _prepared(package)[1].plan
 
 
-def confirm(agreed: PointPlan, block_size: int, marks: tuple[float, ...]) -> bool:
-    """Whether a process that found these `marks` rounds differently. Any more is refused."""
-    agreement = agreed.agreement(block_size, marks)
+def confirm(agreed: PointPlan, here: SourceHere) -> bool:
+    """Whether this process rounds differently. Any more is refused."""
+    agreement = agreed.agreement(here.block_size, here.fingerprint)
     if agreement == "different":
         raise InputError(
             "a worker draws other trajectories from the same seed: give every worker the "
@@ -82,9 +85,9 @@ def confirm(agreed: PointPlan, block_size: int, marks: tuple[float, ...]) -> boo
 def batch(package: bytes, agreed: PointPlan, start: int, stop: int) -> Batch:
     """The blocks from trajectory `start` up to `stop`."""
     with _ONE_AT_A_TIME:
-        study, simulation, marks = _prepared(package)
-    rounded = confirm(agreed, simulation.block_size, marks)
+        study, source = _prepared(package)
+    rounded = confirm(agreed, source)
     with nullcontext() if engine_kind(study).threaded else _ONE_AT_A_TIME:
         began = time.perf_counter()
-        blocks = list(simulation.blocks.between(start, stop))
+        blocks = list(source.between(start, stop))
         return Batch(blocks, time.perf_counter() - began, rounded)

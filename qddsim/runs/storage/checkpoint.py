@@ -14,16 +14,28 @@ from qddsim.base.errors import InputError
 from qddsim.engines.selection import engine_kind
 from qddsim.runs.backends import PointPlan
 from qddsim.runs.progress import Progress, Request
+from qddsim.runs.records import unpacked_point
 from qddsim.runs.result_data import Point, study_document
-from qddsim.runs.storage.database import HEADER, Writer, read_records, understanding
+from qddsim.runs.storage.database import (
+    FORMATS,
+    HEADER,
+    Writer,
+    read_records,
+    subject_of,
+    understanding,
+)
 from qddsim.runs.storage.identity import differences, identify
 from qddsim.runs.storage.lock import sole_writer
-from qddsim.runs.storage.records import packed, unpacked, unpacked_point
+from qddsim.runs.subject import QUBIT, Subject
 from qddsim.study.description import describe, key_unit
 from qddsim.study.study import Study
 
 SECONDS_BETWEEN_SAVES = 1.0
 """A round figure: it is the most work that a crash loses, and far longer than a save takes."""
+_SLOW_SAVE = 0.05
+"""After a save that takes more seconds than this, the wait grows in proportion. So saving the
+states of a large system takes about a twentieth of a run."""
+_WRITTEN_BY = {"qubit": "`run`", "system": "`run_system`"}
 _WAY_OUT = "It was left as it is: choose another name, or delete it"
 
 
@@ -37,8 +49,8 @@ def _versions(points: Sequence[Study]) -> dict[str, str]:
 class Checkpoint:
     """Nothing is written until the run has trajectories that the file lacks."""
 
-    def __init__(self, path: Path, writer: Writer) -> None:
-        self._path, self._writer = path, writer
+    def __init__(self, path: Path, writer: Writer, subject: Subject) -> None:
+        self._path, self._writer, self._subject = path, writer, subject
         records = read_records(path) if path.exists() else {}
         self.points: dict[int, Progress] = {}
         self._exact: dict[int, dict[str, Any]] = {}
@@ -47,6 +59,11 @@ class Checkpoint:
         self._identity: dict[str, Any] = {}
         self._versions: list[dict[str, str]] = []
         with understanding(path):
+            if records and (held := subject_of(records)) != subject.name:
+                raise InputError(
+                    f"{path}: holds a run of {_WRITTEN_BY[held]}, which "
+                    f"{_WRITTEN_BY[subject.name]} cannot go on with. {_WAY_OUT}"
+                )
             if records:
                 self.seed = records["study"]["study"]["run"]["seed"]
                 self._identity = records["study"]["identity"]
@@ -57,7 +74,7 @@ class Checkpoint:
                     unpacked_point(records[name]["point"])
                     self._exact[index] = records[name]
                 else:
-                    self.points[index] = unpacked(records[name]["progress"])
+                    self.points[index] = subject.progress_in(records[name])
         self._requests: Sequence[Request] = ()
         self._header: dict[str, Any] = {}
         self._study: dict[str, Any] = {}
@@ -66,12 +83,15 @@ class Checkpoint:
 
     def begin(self, study: Study, points: Sequence[Study], requests: Sequence[Request]) -> None:
         """Refuse a file of another study."""
-        identity, versions = identify(study, points), _versions(points)
+        identity = identify(study, points, self._subject.identity(points))
+        versions = _versions(points)
         if self._identity and self._identity["digest"] != identity["digest"]:
             how = differences(self._identity, identity)
             raise InputError(f"{self._path}: holds a different study: {how}. {_WAY_OUT}")
         self._requests = requests
         self._header = {"versions": [v for v in self._versions if v != versions] + [versions]}
+        if self._subject.name != QUBIT.name:
+            self._header["subject"] = self._subject.name
         self._study = {
             "study": study_document(study, [request.parameters for request in requests]),
             "description": describe(study),
@@ -140,28 +160,29 @@ class Checkpoint:
     def save(self) -> None:
         if not self._unsaved:
             return
+        began = time.monotonic()
         # The first save says what is now asked, and how each stored point stands against that.
         indices = sorted({*self.points, *self._exact} if self._study else self._unsaved)
         records = {f"point {index}": self._record(index) for index in indices}
         self._writer.save(self._header, records | ({"study": self._study} if self._study else {}))
         self._study, self._unsaved = {}, set()
-        self._due = time.monotonic() + SECONDS_BETWEEN_SAVES
+        ended = time.monotonic()
+        self._due = ended + SECONDS_BETWEEN_SAVES * max(1, (ended - began) / _SLOW_SAVE)
 
     def _record(self, index: int) -> dict[str, Any]:
         if index in self._exact:
             return self._exact[index]
         progress, request = self.points[index], self._requests[index]
         resumed = progress.most if progress.resumed is None else progress.resumed
-        point = progress.point(progress.sums[progress.most], request, resumed)
-        finished = progress.covers(request)
-        return {"point": asdict(point), "finished": finished, "progress": packed(progress)}
+        record = self._subject.record(progress, request, resumed)
+        return record | {"finished": progress.covers(request)}
 
 
 @contextmanager
-def checkpoint(path: Path) -> Iterator[Checkpoint]:
+def checkpoint(path: Path, subject: Subject) -> Iterator[Checkpoint]:
     """The file, locked. However the run ends, what it has done is saved if that is possible."""
-    with sole_writer(path), closing(Writer(path)) as writer:
-        existed, file = path.exists(), Checkpoint(path, writer)
+    with sole_writer(path), closing(Writer(path, FORMATS[subject.name])) as writer:
+        existed, file = path.exists(), Checkpoint(path, writer, subject)
         try:
             yield file
             file.save()

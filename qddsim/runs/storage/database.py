@@ -16,7 +16,9 @@ from urllib.parse import quote
 
 from qddsim.base.errors import InputError
 
-FORMAT = 1
+FORMATS = {"qubit": 1, "system": 2}
+"""The version of a file, by what it holds. A release that knows only one refuses the other."""
+FORMAT = max(FORMATS.values())
 HEADER = "run"
 _APPLICATION = int.from_bytes(b"qdds")
 _MAGIC = b"SQLite format 3\0"
@@ -27,7 +29,6 @@ _BUSY_SECONDS = 30.0
 disk."""
 _SCHEMA = (
     f"PRAGMA application_id = {_APPLICATION}",
-    f"PRAGMA user_version = {FORMAT}",
     "CREATE TABLE records (name TEXT PRIMARY KEY, json TEXT NOT NULL, crc32 INTEGER NOT NULL)",
 )
 
@@ -155,11 +156,16 @@ def read_records(path: Path) -> dict[str, Any]:
     return records
 
 
+def subject_of(records: Mapping[str, Any]) -> str:
+    """Which key of `FORMATS` these records hold a run of."""
+    return str(records[HEADER].get("subject", "qubit"))
+
+
 class Writer:
     """Saves records, all or none at a time. The file is made by the first save."""
 
-    def __init__(self, path: Path) -> None:
-        self._path, self._absolute = path, path.resolve()
+    def __init__(self, path: Path, version: int) -> None:
+        self._path, self._absolute, self._version = path, path.resolve(), version
         self._inode: int | None = None
         self._database: sqlite3.Connection | None = None
         self._generation: int | None = None
@@ -208,7 +214,7 @@ class Writer:
             raise self._changed()
         self._generation = generation
         if database.execute("PRAGMA application_id").fetchone() == (0,):
-            for statement in _SCHEMA:
+            for statement in (*_SCHEMA, f"PRAGMA user_version = {self._version}"):
                 database.execute(statement)
 
     @staticmethod

@@ -123,8 +123,11 @@ def values_by_key(tables: Mapping[str, Any]) -> dict[str, Any]:
     return _Flattener(duration=1.0)._value(tables, "")
 
 
-def identify(study: Study, points: Sequence[Study]) -> dict[str, Any]:
-    """`digest` decides whether two studies are the same; `values` tell the user how they differ."""
+def identify(study: Study, points: Sequence[Study], more: Mapping[str, Any]) -> dict[str, Any]:
+    """`digest` decides whether two runs are the same; `values` tell the user how they differ.
+
+    `more` holds any values of the run that are not in its study.
+    """
     flattener = _Flattener(max(point.sequence.longest for point in points))
     whole = hashlib.sha256(json.dumps(list(study.sweep)).encode())
     for point in points:
@@ -132,8 +135,11 @@ def identify(study: Study, points: Sequence[Study]) -> dict[str, Any]:
         if "run.trajectories" in study.sweep:
             flat["run.trajectories"] = point.run.trajectories
         whole.update(json.dumps(flat, sort_keys=True).encode())
+    if more:
+        whole.update(json.dumps(more, sort_keys=True).encode())
     sweep = {key: len(values) for key, values in study.sweep.items()}
-    return {"digest": whole.hexdigest(), "values": flattener.study(points[0]), "sweep": sweep}
+    values = flattener.study(points[0]) | dict(more)
+    return {"digest": whole.hexdigest(), "values": values, "sweep": sweep}
 
 
 def differences(stored: Mapping[str, Any], current: Mapping[str, Any]) -> str:

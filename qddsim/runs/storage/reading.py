@@ -9,11 +9,11 @@ from pathlib import Path
 from typing import Any
 
 from qddsim.base.errors import InputError, show
+from qddsim.runs.records import unpacked_point
 from qddsim.runs.result_data import Point
 from qddsim.runs.results import Result
 from qddsim.runs.storage.database import HEADER, read_records, understanding
 from qddsim.runs.storage.lock import is_being_written
-from qddsim.runs.storage.records import unpacked_point
 from qddsim.study.loading import load_study
 from qddsim.study.study import Study
 
