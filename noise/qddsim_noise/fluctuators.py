@@ -33,6 +33,7 @@ class Fluctuators(Noise):
     """
 
     kind = "fluctuators"
+    amplitude_field = "rms"
     count: Count = Field(ge=1, le=MOST_FLUCTUATORS, examples=[12])
     rms: RadiansPerSecond = Field(ge=0, description="of their sum", examples=["1 Hz"])
     rate_low: PerSecond = Field(gt=0, description="flips per second", examples=["0.01 /s"])

@@ -19,6 +19,7 @@ class SquaredOrnsteinUhlenbeck(Noise):
     """gain · x², where x is an Ornstein-Uhlenbeck process of unit variance. Not Gaussian."""
 
     kind = "squared-ou"
+    amplitude_field = "gain"
     gain: RadiansPerSecond = Field(examples=["0.5 Hz"])
     correlation_time: Seconds = Field(gt=0, description="of x", examples=["1 s"])
 

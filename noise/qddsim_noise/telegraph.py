@@ -27,6 +27,7 @@ class Telegraph(Noise):
     """±amplitude, flipping at random `rate` times per second. Stationary, and not Gaussian."""
 
     kind = "telegraph"
+    amplitude_field = "amplitude"
     amplitude: RadiansPerSecond = Field(ge=0, examples=["1 Hz"])
     rate: PerSecond = Field(ge=0, description="flips per second", examples=["2 /s"])
 

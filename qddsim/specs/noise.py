@@ -18,6 +18,9 @@ Axis = Literal["z", "x", "y", "amplitude"]
 SPACE: tuple[Axis, ...] = ("x", "y", "z")
 """The axes of the Bloch vector, in its order."""
 
+SAMPLING_RATIO = 1.01**0.25
+"""A spectrum is sampled at least every 0.25% in frequency. A narrower peak needs a breakpoint."""
+
 Sampler = Callable[[np.random.Generator, Floats], ArrayLike]
 """`sampler(rng, times)` draws one β(t) for each row of `times` and returns ∫₀ᵗ β, in radians, at
 each time in that row. Rows are sorted and lie within the window. Threads call it at once, so it
@@ -59,6 +62,9 @@ class Noise(Spec):
 
     kind: ClassVar[str]
     """The name by which a study asks for this noise."""
+    amplitude_field: ClassVar[str | None] = None
+    """The field that all which the `sampler` draws is proportional to, if there is one. A sweep of
+    that field then draws the noise only once. A subclass has to say so again."""
     axis: Axis = "z"
     """Where the noise acts: along "z", "x" or "y", or on the "amplitude" of the drive."""
 

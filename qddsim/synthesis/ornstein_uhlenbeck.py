@@ -14,8 +14,7 @@ from qddsim.base.arrays import Floats
 from qddsim.base.compiling import inlined, kernel
 from qddsim.base.fastmath import one_minus_exp
 from qddsim.base.random_numbers import draw_key, normal_pairs
-from qddsim.specs.noise import Noise, corners, density, span
-from qddsim.synthesis.spectrum_cells import SAMPLING_RATIO
+from qddsim.specs.noise import SAMPLING_RATIO, Noise, corners, density, span
 
 _MISMATCH = 1e-9
 """The most that a matching spectrum may differ from a Lorentzian, as a share of it. It is a round

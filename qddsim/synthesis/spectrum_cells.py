@@ -14,11 +14,10 @@ from qddsim.base.errors import InputError
 from qddsim.specs.noise import Noise, corners, density, span
 
 _RATIO = 1.01
-"""The ratio of the first cells' edges. It is a round figure, at which S/ω² of a Lorentzian or a
-usual power law bends by less than `_BEND`, so that such spectra need no bisection.
+"""The ratio of the first cells' edges, which is `SAMPLING_RATIO` to the fourth. It is a round
+figure, at which S/ω² of a Lorentzian or a usual power law bends by less than `_BEND`, so that such
+spectra need no bisection.
 """
-SAMPLING_RATIO = _RATIO**0.25
-"""The spectrum is sampled at least every 0.25% in frequency. A narrower peak needs a breakpoint."""
 _BEND = 1e-3
 """A cell is bisected if S/ω² leaves its chord by over half this share of its mean. It is a round
 figure. It bounds only the shape within a cell, since the cell's power comes from the quadrature.
