@@ -91,7 +91,7 @@ class LocalSource:
 
     def __init__(self, study: Study, cores: int, fingerprinted: bool) -> None:
         self._study, self._simulation = study, Simulation(study, cores)
-        self.block_size = self._simulation.block_size
+        self.block_size, self.sharing = self._simulation.block_size, self._simulation.sharing
         self.fingerprint = fingerprint(self._simulation, study) if fingerprinted else ()
 
     @cached_property

@@ -1,34 +1,23 @@
 """Running a study: trajectories at each point of its sweep, beside the model."""
 
 import os
-import threading
-from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
-from dataclasses import replace
-from functools import partial
+from collections.abc import Callable
+from contextlib import AbstractContextManager, ExitStack, nullcontext
 from typing import TYPE_CHECKING, Any
-
-import numpy as np
 
 from qddsim.base.arguments import core_count
 from qddsim.base.errors import InputError, show
 from qddsim.base.files import check_target
-from qddsim.driver.blocks import add_up
 from qddsim.driver.threads import serial_blas
-from qddsim.engines.selection import engine_kind
 from qddsim.output import RUN_SUFFIX
-from qddsim.runs.backends import Backend, BlockSource, ThisMachine
-from qddsim.runs.exact_points import refuse_unless_exact
-from qddsim.runs.progress import Progress, Request
-from qddsim.runs.result_data import Point
+from qddsim.runs.backends import Backend, ThisMachine
+from qddsim.runs.job import Job
 from qddsim.runs.results import Result
 from qddsim.runs.subject import QUBIT, Subject
 from qddsim.runs.target import parse_target, with_default_cap
-from qddsim.study.description import point_label
 from qddsim.study.loading import StudyLike, load_study
 from qddsim.study.options import seeded
 from qddsim.study.study import Study
-from qddsim.trajectories.simulation import Summary
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -102,7 +91,7 @@ def run_points(
     with ExitStack() as stack:
         file = stack.enter_context(_open(out, subject))
         resolved = seeded(loaded, seed=file.seed if file and loaded.run.seed is None else None)
-        job = _Job(subject, resolved, target, file, progress)
+        job = Job(subject, resolved, target, file, progress)
         backend = stack.enter_context(_backend(subject, scheduler, workers, file is not None))
         stack.enter_context(serial_blas())
         return resolved, job.run(backend)
@@ -135,120 +124,3 @@ def cluster_of(
     except ImportError as error:
         raise InputError(f'a scheduler needs Dask ({error}): pip install "qddsim[dask]"') from None
     return cluster_at(scheduler, workers, subject)
-
-
-def _reseeded(study: Study, generation: int) -> Study:
-    """The study with a seed of its own for each time that a stored run's streams have changed."""
-    if generation == 0:
-        return study
-    seeds = np.random.SeedSequence(study.run.seed, spawn_key=(generation,))
-    return study.replace({"run.seed": int(seeds.generate_state(1, np.uint64)[0])})
-
-
-class _Job:
-    """The points of one run. On a cluster, several threads each work on one."""
-
-    def __init__(
-        self,
-        subject: Subject,
-        study: Study,
-        target: float | None,
-        file: "Checkpoint | None",
-        report: Callable[[int, int], None] | None,
-    ) -> None:
-        points = study.points()
-        self._studies = [point for _, point in points]
-        self._subject, self._requests = subject, list[Request]()
-        # A sweep is refused before any of it is computed.
-        self._label = partial(point_label, study)
-        for swept, point in points:
-            with self._naming(swept):
-                self._requests.append(Request(swept, subject.trajectories(point), target))
-                if study.sweep and not engine_kind(point).samples:
-                    refuse_unless_exact(point)
-        self._file, self._report, self._lock = file, report, threading.Lock()
-        self._done, self._total = 0, sum(request.trajectories for request in self._requests)
-        if file is not None:
-            file.begin(study, self._studies, self._requests)
-
-    @contextmanager
-    def _naming(self, swept: dict[str, Any]) -> Iterator[None]:
-        """A refusal says which point of the sweep it is about."""
-        try:
-            yield
-        except InputError as error:
-            if swept:
-                raise InputError(f"sweep, at {self._label(swept)}:\n{error}") from None
-            raise
-
-    def run(self, backend: Backend) -> tuple[Any, ...]:
-        if self._file is not None:
-            backend.each(lambda index: self._prepare(index, backend)[0], self._file.to_confirm())
-        indices = range(len(self._studies))
-        return tuple(backend.each(lambda index: self._point(index, backend), indices))
-
-    def _prepare(self, index: int, backend: Backend) -> tuple[Progress, BlockSource]:
-        """What is known of a point, and the source of its further blocks."""
-        study = self._studies[index]
-        stored = self._file.points.get(index) if self._file else None
-        generation = stored.inherited.generation if stored else 0
-        with self._naming(self._requests[index].parameters):
-            source = backend.source(_reseeded(study, generation))
-        if self._file is None or stored is None:
-            return self._subject.progress(source.plan), source
-        with self._lock:
-            if self._file.confirm(index, source.plan):
-                return stored, source
-        source = backend.source(_reseeded(study, generation + 1))
-        with self._lock:
-            stored.inherit(source.plan)
-        return stored, source
-
-    def _exact_point(self, index: int, backend: Backend) -> Point:
-        request = self._requests[index]
-        point = self._file.exact_point(index) if self._file else None
-        if point is None:
-            with self._naming(request.parameters):
-                point = backend.exact_point(self._studies[index], request.target)
-            point = replace(point, parameters=request.parameters)
-            if self._file is not None:
-                with self._lock:
-                    self._file.note_exact(index, point)
-        self._advance(request.trajectories)
-        return point
-
-    def _point(self, index: int, backend: Backend) -> Any:
-        if not engine_kind(self._studies[index]).samples:
-            return self._exact_point(index, backend)
-        request = self._requests[index]
-        progress = self._file.points.get(index) if self._file else None
-        total = progress.start(request) if progress else None
-        resumed = total.tally.count if total else 0
-        self._advance(resumed)
-        if progress is None or total is None or not progress.settles(total, request):
-            progress, source = self._prepare(index, backend)
-
-            def watch(total: Summary, block: Summary) -> bool:
-                progress.rounded |= source.rounded
-                self._keep(index, progress, total, resumed)
-                self._advance(block.tally.count)
-                return progress.settles(total, request)
-
-            first = progress.inherited.count
-            stop = request.trajectories - first
-            total = add_up(source, stop, start=resumed - first, onto=total, watch=watch)
-        self._advance(request.trajectories - total.tally.count)
-        return self._subject.point(self._studies[index], progress, total, request, resumed)
-
-    def _keep(self, index: int, progress: Progress, total: Summary, resumed: int) -> None:
-        if self._file is not None:
-            with self._lock:
-                if progress.add(total):
-                    progress.resumed = resumed
-                    self._file.note(index, progress)
-
-    def _advance(self, count: int) -> None:
-        if self._report is not None and count:
-            with self._lock:
-                self._done += count
-                self._report(self._done, self._total)

@@ -13,9 +13,11 @@ from qddsim.control.losses import has_losses, loss_shares, with_losses
 from qddsim.control.steps import Block
 from qddsim.driver.blocks import LocalBlocks
 from qddsim.driver.memory import keep_freed_memory
+from qddsim.driver.together import SharingBlocks, Shelf
 from qddsim.engines.selection import start_engine
 from qddsim.study.study import Study
 from qddsim.trajectories.selection import ensemble_of
+from qddsim.trajectories.shared_draws import schedule_token
 
 
 @dataclass(frozen=True)
@@ -71,7 +73,14 @@ class Simulation:
     def blocks(self) -> LocalBlocks[Summary]:
         return LocalBlocks(self.summarize, self.block_size, self.threads)
 
-    def summarize(self, number: int, count: int) -> Summary:
+    @property
+    def sharing(self) -> SharingBlocks[Summary] | None:
+        """The same blocks, if they can share their draws with those of other points."""
+        return SharingBlocks(
+            self.summarize, self.block_size, self.threads, (schedule_token(self._study),)
+        )
+
+    def summarize(self, number: int, count: int, shelf: Shelf | None = None) -> Summary:
         """Block `number`, of `count` ≤ `block_size` trajectories. Call it within `serial_blas`.
 
         A short block is not the first part of the full one.
