@@ -57,6 +57,7 @@ from .study.study import Study as Study
 from .synthesis.noise_samples import sample_noise as sample_noise
 from .systems.results import SystemResult as SystemResult
 from .systems.running import run_system as run_system
+from .systems.sweeps import SystemSweep as SystemSweep
 from .systems.system import Correlated as Correlated
 from .systems.system import Drive as Drive
 from .systems.system import System as System

@@ -44,7 +44,7 @@ class Tally:
         # Measured from a typical sample, equal samples have a spread of exactly zero.
         origin = samples[..., 0 if weights is None else int(weights.argmax())]
         deviations, sums = samples - origin[..., None], None
-        shift = np.average(deviations, axis=-1, weights=weights)
+        shift = deviations.mean(-1) if weights is None else np.average(deviations, -1, weights)
         deviations -= np.asarray(shift)[..., None]
         if weights is not None:
             deviations *= weights

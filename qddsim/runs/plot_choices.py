@@ -50,6 +50,10 @@ def check_choices(
     known = ["coherence", *(each.name for each in fields(kind) if each.type in _NUMERIC)]
     if field not in known:
         raise InputError(f"field = {show(field)}: {suggest(field, known)}")
+    check_layout(swept, against, style)
+
+
+def check_layout(swept: Collection[str], against: str | None, style: str) -> None:
     if against is not None and against not in list(swept):
         choices = suggest(against, swept) if swept else "the study has no sweep"
         raise InputError(f"against = {show(against)}: is not swept; {choices}")
@@ -68,18 +72,20 @@ def series(result: ResultData, field: str) -> Series:
     model = np.full(len(result.points), np.nan)
     if field == "coherence":
         values, errors, model = _magnitudes(result)
-        return Series(_name(field), values, errors, model)
+        return Series(field_name(field), values, errors, model)
     if field == "infidelity":
         model = column("model_infidelity")
     elif field == "coherence_re":
         model = _model_real_part(result)
     has_errors = hasattr(result.points[0], f"{field}_se")
-    return Series(_name(field), column(field), column(f"{field}_se") if has_errors else None, model)
+    return Series(
+        field_name(field), column(field), column(f"{field}_se") if has_errors else None, model
+    )
 
 
-def _name(field: str) -> str:
+def field_name(field: str) -> str:
     if field.endswith("_se"):
-        return f"{_name(field.removesuffix('_se'))}, standard error"
+        return f"{field_name(field.removesuffix('_se'))}, standard error"
     return _NAMES.get(field, key_name(field))
 
 

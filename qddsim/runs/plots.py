@@ -16,7 +16,7 @@ from qddsim.output.display_units import is_number, unlisted, value_text
 from qddsim.output.key_names import key_name
 from qddsim.output.plots import literal
 from qddsim.runs.plot_choices import Series, series
-from qddsim.runs.result_data import ResultData
+from qddsim.runs.result_data import ResultData, SweepData
 
 _MOST_NAMED_CURVES = 10
 """Matplotlib has this many colours. More curves get a colour bar in place of a legend."""
@@ -27,7 +27,7 @@ _FEWEST_CELLS = 4
 class SweptAxis:
     """The distinct values that some swept keys take together. Numbers are put in order."""
 
-    def __init__(self, result: ResultData, keys: Sequence[str]) -> None:
+    def __init__(self, result: SweepData[Any], keys: Sequence[str]) -> None:
         rows = [[unlisted(point.parameters[key]) for key in keys] for point in result.points]
         distinct = list({repr(row): row for row in rows}.values())
         self.is_numeric = len(keys) == 1 and all(is_number(row[0]) for row in distinct)
@@ -56,7 +56,7 @@ class SweptAxis:
 
 
 def swept_columns(
-    result: ResultData, keys: Sequence[str], rows: Sequence[Sequence[Any]]
+    result: SweepData[Any], keys: Sequence[str], rows: Sequence[Sequence[Any]]
 ) -> list[Column]:
     """Each key's name and unit, with its value in each of the rows."""
     units, sources = result._units(), len(result._study_document().get("noise", ()))
@@ -69,6 +69,21 @@ def swept_columns(
 def draw_result(
     result: ResultData, axes: Axes, field: str, against: str | None, style: str
 ) -> None:
+    shown = series(result, field)
+    marked = np.array([bool(point.model_warning) for point in result.points])
+    draw_series(result, axes, shown, marked & np.isfinite(shown.model), against, style)
+    if np.isnan(shown.values).all():
+        axes.text(0.5, 0.5, f"No point has a {field}.", ha="center", transform=axes.transAxes)
+
+
+def draw_series(
+    result: SweepData[Any],
+    axes: Axes,
+    shown: Series,
+    marked: np.ndarray,
+    against: str | None,
+    style: str,
+) -> None:
     """Draw a field against one key. The default is the key that has the most numbers."""
     each = {key: SweptAxis(result, [key]) for key in result._units()}
     if against is None:
@@ -76,21 +91,18 @@ def draw_result(
     others = [key for key in each if key != against]
     varying = [key for key in others if each[key].size > 1] or others
     across = SweptAxis(result, [] if against is None else [against])
-    rest, shown = SweptAxis(result, varying), series(result, field)
+    rest = SweptAxis(result, varying)
     is_grid = all(axis.is_numeric and axis.size >= _FEWEST_CELLS for axis in (across, rest))
     source = f"{result._device()}, simulated" if result._device() else "Simulated"
     source += "" if result.complete else " (partial)"
     if style == "map" or (style == "auto" and is_grid):
         _draw_heat_map(axes, across, rest, shown)
     else:
-        marked = np.array([bool(point.model_warning) for point in result.points])
-        _draw_curves(axes, across, rest, shown, marked & np.isfinite(shown.model))
+        _draw_curves(axes, across, rest, shown, marked)
         if np.isfinite(shown.model).any():
             engine = "exact" if result._samples_nothing() else "trajectories"
             source += f": {engine} (points) and cumulant model (lines)"
     axes.set_title(literal(source), size=11)
-    if np.isnan(shown.values).all():
-        axes.text(0.5, 0.5, f"No point has a {field}.", ha="center", transform=axes.transAxes)
 
 
 def _draw_curves(

@@ -106,10 +106,15 @@ class Progress:
         furthest, most = None, max(request.trajectories, self.inherited.count)
         for count, total in sorted(self.sums.items()):
             if count <= most and self.settles(total, request):
-                return total
-            if count < request.trajectories and count == self._whole(count):
+                return total if self.can_start_from(total) else furthest
+            is_whole = count == self._whole(count)
+            if count < request.trajectories and is_whole and self.can_start_from(total):
                 furthest = total
         return furthest
+
+    def can_start_from(self, total: Summary) -> bool:
+        """Whether a kept sum holds all that a result needs."""
+        return True
 
     def covers(self, request: Request) -> bool:
         start = self.start(request)

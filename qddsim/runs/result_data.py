@@ -1,8 +1,8 @@
 """The figures of a run, as its text, plots and files read them."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, fields
-from typing import TYPE_CHECKING, Any
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
 import numpy as np
 
@@ -20,7 +20,8 @@ OUT_OF_RANGE = (
     "the model is out of its range at each point that has a (!) or a model_warning, so use the "
     "engine's figure there. qddsim validate finds the reason"
 )
-_TEXTS = ("model_note", "model_warning")
+_TEXTS = ("model_note", "model_warning", "states_note")
+_P = TypeVar("_P", bound=Any)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -100,12 +101,12 @@ def point_from(
 
 
 @dataclass(frozen=True, repr=False)
-class ResultData:
+class SweepData(Generic[_P]):
     """A study, with the seed that was used, and its points in the order of the sweep."""
 
     study: Study
     """The study, with the seed that was used."""
-    points: tuple[Point, ...]
+    points: tuple[_P, ...]
     """A point for each combination of the sweep, the last key changing fastest."""
 
     @property
@@ -113,24 +114,18 @@ class ResultData:
         """False only for the file of a run that has not finished."""
         return True
 
-    @property
-    def warnings(self) -> tuple[str, ...]:
-        """Each distinct warning of the points, and a note on a missing or far-off model."""
-        found = self._notes()
-        found += [warning for point in self.points for warning in point.warnings]
-        found += [f"no model: {point.model_note}" for point in self.points if point.model_note]
-        found += [OUT_OF_RANGE for point in self.points if point.model_warning]
-        return tuple(dict.fromkeys(found))
-
     def __getitem__(self, name: str) -> np.ndarray:
         """A field of the points, or a swept key, as an array. A missing model figure is NaN."""
-        known = [*self.points[0].parameters, *(field.name for field in fields(self.points[0]))]
+        known = [*self.points[0].parameters, *self._fields(self.points[0])]
         if name not in known:
             raise KeyError(f"{name!r}: {suggest(name, known)}")
-        values = [(vars(point) | point.parameters)[name] for point in self.points]
+        values = [(self._fields(point) | point.parameters)[name] for point in self.points]
         if all(isinstance(value, int | float | None) for value in values) and name not in _TEXTS:
             return np.array([np.nan if value is None else value for value in values])
         return np.fromiter(values, dtype=object)
+
+    def _fields(self, point: _P) -> dict[str, Any]:
+        return dict(vars(point))
 
     # Tables, plots and files ask for the study only through these, which a result that was read
     # from a file answers without loading it.
@@ -160,6 +155,20 @@ class ResultData:
 
     def _notes(self) -> list[str]:
         return []
+
+
+@dataclass(frozen=True, repr=False)
+class ResultData(SweepData[Point]):
+    """The sweep of the built-in qubit."""
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """Each distinct warning of the points, and a note on a missing or far-off model."""
+        found = self._notes()
+        found += [warning for point in self.points for warning in point.warnings]
+        found += [f"no model: {point.model_note}" for point in self.points if point.model_note]
+        found += [OUT_OF_RANGE for point in self.points if point.model_warning]
+        return tuple(dict.fromkeys(found))
 
 
 def study_document(study: Study, parameters: Sequence[Mapping[str, Any]]) -> dict[str, Any]:

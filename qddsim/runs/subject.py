@@ -27,10 +27,14 @@ class Subject:
 
     name = "qubit"
     """What a run's file says that it holds."""
-    points_at_once = 32
-    """How many points of a sweep may be under way on a cluster. Each takes a thread in the client
-    and a prepared simulation in every worker, so this round figure trades memory against idle
-    workers."""
+
+    def points_at_once(self) -> int:
+        """How many points of a sweep may be under way on a cluster.
+
+        Each takes a thread in the client and a prepared simulation in every worker, so this round
+        figure trades memory against idle workers.
+        """
+        return 32
 
     def trajectories(self, study: Study) -> int:
         """The most that a point takes. It is asked of all points first, and may refuse one."""

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from qddsim.output.text import quantity, with_error
-from qddsim.runs.result_data import ResultData
+from qddsim.runs.result_data import ResultData, SweepData
 
 
 def result_table(result: ResultData) -> list[list[str]]:
@@ -21,13 +21,18 @@ def result_table(result: ResultData) -> list[list[str]]:
                 with_error(point.average_infidelity, point.average_infidelity_se),
             ]
         )
-    for heading, cells in _occasional_columns(result).items():
-        for row, cell in zip(rows, [heading, *cells], strict=True):
-            row.append(cell)
+    add_occasional_columns(result, rows)
     return rows
 
 
-def _occasional_columns(result: ResultData) -> dict[str, list[str]]:
+def add_occasional_columns(result: SweepData[Any], rows: list[list[str]]) -> None:
+    """Add the counts of pulses and of trajectories to a table, where they say something."""
+    for heading, cells in _occasional_columns(result).items():
+        for row, cell in zip(rows, [heading, *cells], strict=True):
+            row.append(cell)
+
+
+def _occasional_columns(result: SweepData[Any]) -> dict[str, list[str]]:
     columns, points = {}, result.points
     for fault in ("dropped", "delayed", "reordered"):
         if (counts := result[f"{fault}_pulses"]).any():

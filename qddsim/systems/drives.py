@@ -1,6 +1,6 @@
 """The drives of a system, each with its operators and the control that it follows."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -54,9 +54,9 @@ class DriveChannel:
         return np.asarray(fields[order[round(quantile * (order.size - 1))]])
 
 
-def drive_channels(system: System, study: Study) -> list[DriveChannel]:
-    """Each drive of the system. One without a drive gets one whose operators are 0."""
-    channels = list(_channels(system, study))
+def drive_channels(system: System, study: Study, controls: Sequence[Study]) -> list[DriveChannel]:
+    """Each drive, given `own_studies`. A system without one gets one whose operators are 0."""
+    channels = list(_channels(system, controls))
     train = PulseTrain.of(study)
     if (train.targets.size or train.fields.any()) and not any(
         drive.sequence is None for _, _, drive in system.named_drives()
@@ -78,13 +78,20 @@ def drive_channels(system: System, study: Study) -> list[DriveChannel]:
     return channels
 
 
-def _channels(system: System, study: Study) -> Iterator[DriveChannel]:
+def own_studies(system: System, study: Study) -> list[Study]:
+    """For each drive, the study with that drive's own tables."""
+    found = []
     for name, _, drive in system.named_drives():
         try:
-            own = _checked(_own_study(drive, study))
+            found.append(_checked(_own_study(drive, study)))
         except InputError as error:
             where = name.removesuffix("operators") if system.drives else ""
             raise InputError("\n".join(where + line for line in str(error).splitlines())) from None
+    return found
+
+
+def _channels(system: System, controls: Sequence[Study]) -> Iterator[DriveChannel]:
+    for (name, _, drive), own in zip(system.named_drives(), controls, strict=True):
         operators = [sparse_form(each) for each in drive.operators]
         channel = DriveChannel(own, operators, [sparse_form(each) for each in drive.intended])
         if len(operators) < 3 and (channel.train.poles.any() or channel.train.fields[:, 2].any()):

@@ -1,6 +1,6 @@
 """A system and a study's noise as one linear equation, for a ket or for a density matrix."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,7 +12,7 @@ from qddsim.specs.noise import Noise
 from qddsim.specs.qubit import Qubit
 from qddsim.study.study import Study
 from qddsim.systems.dense import Vectors
-from qddsim.systems.drives import drive_channels
+from qddsim.systems.drives import drive_channels, own_studies
 from qddsim.systems.operators import (
     MOST_DENSE_LEVELS,
     Matrix,
@@ -24,7 +24,7 @@ from qddsim.systems.operators import (
     zero,
 )
 from qddsim.systems.propagation import MOST_DENSE_ENTRIES, Propagator
-from qddsim.systems.system import Correlated, System, checked_operator
+from qddsim.systems.system import Correlated, System
 
 LARGEST_KET = 4096
 """The most levels of a ket, which admits twelve qubits. The result holds their mean density matrix,
@@ -55,15 +55,20 @@ class EquationOfMotion:
     symmetric and Im ρ is antisymmetric, and tr(Aρ) is the dot product of two such vectors.
     """
 
-    def __init__(self, system: System, study: Study, observables: Mapping[str, Any]) -> None:
-        _check_study(study)
+    def __init__(
+        self,
+        system: System,
+        study: Study,
+        observables: Iterable[Operator] = (),
+        controls: Sequence[Study] | None = None,
+    ) -> None:
         state = system.initial_state
-        self._size = size = state.shape[0]
+        self.levels = size = state.shape[0]
         self._pure = state.isket and not system.collapse_operators
         if size > (most := LARGEST_KET if self._pure else LARGEST_DENSITY_MATRIX):
             kind = "a ket" if self._pure else "a density matrix, or with collapse operators"
             raise InputError(f"initial_state: {size} levels exceed the limit of {most} for {kind}")
-        self.drives = drive_channels(system, study)
+        self.drives = drive_channels(system, study, controls or own_studies(system, study))
         given = system.hamiltonian
         self.hamiltonian: Operator = zero(size) if given is None else sparse_form(given)
         self.channels: list[NoiseChannel] = []
@@ -82,15 +87,10 @@ class EquationOfMotion:
             state.unit().full()[:, 0] if self._pure else _real_form(_density_matrix(state)).ravel()
         )
         target = state if system.target_state is None else system.target_state
-        self._target = target.unit().full()[:, 0] if target.isket else None
-        self._observables = [
-            checked_operator(system, f"observables.{name}", operator)
-            for name, operator in observables.items()
-        ]
-
-    @property
-    def has_target(self) -> bool:
-        return self._target is not None
+        self.target: Matrix = (
+            target.unit().full()[:, 0] if target.isket else np.zeros(size, complex)
+        )
+        self._observables = list(observables)
 
     def _add_channels(self, number: int, source: Noise, entry: Any, name: str) -> None:
         """Add one channel for a plain operator, or one per independent draw of a `Correlated`."""
@@ -111,7 +111,7 @@ class EquationOfMotion:
 
     def _generator(self, hamiltonian: Operator, collapse: Sequence[Operator] = ()) -> Operator:
         # A multiple of the identity only changes the global phase.
-        one = identity(self._size)
+        one = identity(self.levels)
         drift = -1j * (hamiltonian - sum(energy_range(hamiltonian)) / 2 * one)
         if self._pure:
             return drift
@@ -119,38 +119,44 @@ class EquationOfMotion:
         drift = drift - sum(each.conj().T @ each for each in collapse) / 2
         products = [(drift, one), (one, drift), *((each, each) for each in collapse)]
         liouvillian: Operator = sum(sparse.kron(a, b.conj(), "csr") for a, b in products)
-        transposed = np.arange(self._size**2).reshape(self._size, -1).T.ravel()
+        transposed = np.arange(self.levels**2).reshape(self.levels, -1).T.ravel()
         return liouvillian.real + liouvillian.imag[:, transposed]
 
     def _check_elements(self, operators: list[Operator], collapse: list[Operator]) -> None:
         """Refuse a large system that is not sparse, before its generators are built."""
-        if (self._pure and self._size <= MOST_DENSE_LEVELS) or self._size**2 <= MOST_DENSE_ENTRIES:
+        if (
+            self._pure and self.levels <= MOST_DENSE_LEVELS
+        ) or self.levels**2 <= MOST_DENSE_ENTRIES:
             return
         count = sum(each.nnz for each in operators)
         if not self._pure:
             count += sum((each.conj().T @ each).nnz for each in collapse)
-            count = 2 * self._size * count + sum(each.nnz**2 for each in collapse)
+            count = 2 * self.levels * count + sum(each.nnz**2 for each in collapse)
         if count > MOST_ELEMENTS_OF_GENERATORS:
             raise InputError(
-                f"system: with {self._size} levels its operators must be sparse, but its equation "
+                f"system: with {self.levels} levels its operators must be sparse, but its equation "
                 f"has {count:,} elements that are not 0, and the limit is "
                 f"{MOST_ELEMENTS_OF_GENERATORS:,}"
             )
 
-    def expectation_values(self, vectors: Vectors) -> Floats:
-        """The infidelity and then each observable, by time and trajectory."""
-        target = np.zeros(self._size, complex) if self._target is None else self._target
+    def infidelities(self, vectors: Vectors, target: Matrix) -> Floats:
+        """1 − ⟨target|ρ|target⟩ for each state. The last axis but one runs along a state."""
         if not self._pure:
-            error_projector = np.eye(self._size) - np.outer(target, target.conj())
-            matrices = error_projector, *(each.toarray() for each in self._observables)
-            rows = np.array([_real_form(each).ravel() for each in matrices])
-            return np.ascontiguousarray((rows @ vectors).swapaxes(0, 1))
+            error_projector = np.eye(self.levels) - np.outer(target, target.conj())
+            return np.asarray(_real_form(error_projector).ravel() @ vectors)
         # The norm of the part orthogonal to the target keeps digits that 1 − |overlap|² would lose.
-        orthogonal = vectors - target[:, None] * (target.conj() @ vectors)[:, None]
-        values = [_real_products(orthogonal, orthogonal)]
-        for each in self._observables:
-            values.append(np.array([_real_products(kets, each @ kets) for kets in vectors]))
-        return np.array(values)
+        orthogonal = vectors - target[:, None] * (target.conj() @ vectors)[..., None, :]
+        return _real_products(orthogonal, orthogonal)
+
+    def expectation_values(self, vectors: Vectors) -> Floats:
+        """By observable, time and trajectory."""
+        values = np.empty((len(self._observables), len(vectors), vectors.shape[2]))
+        for own, observable in zip(values, self._observables, strict=True):
+            if self._pure:
+                own[:] = [_real_products(kets, observable @ kets) for kets in vectors]
+            else:
+                own[:] = _real_form(observable.toarray()).ravel() @ vectors
+        return values
 
     def distances(self, first: Vectors, second: Vectors) -> Floats:
         """½ tr (ρ₁ − ρ₂)² for each pair of states. For kets, this is their infidelity."""
@@ -194,7 +200,8 @@ def _couplings(system: System, study: Study) -> Iterator[tuple[int, Noise, Any, 
         yield number, source, system.noise_operators[index], f"noise_operators.{index}"
 
 
-def _check_study(study: Study) -> None:
+def check_study(system: System, study: Study) -> None:
+    """Refuse what only a qubit can follow, and noise that does not match the system's operators."""
     if decay := study.lindblad.model_dump(exclude_defaults=True):
         raise InputError(
             f"lindblad = {show(decay)}: describes one qubit; give a system collapse_operators"
@@ -204,3 +211,4 @@ def _check_study(study: Study) -> None:
             f"qubit = {show(study.qubit.model_dump(exclude_defaults=True))}: describes one qubit; "
             "give a system its initial_state and hamiltonian"
         )
+    list(_couplings(system, study))

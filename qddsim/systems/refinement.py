@@ -173,7 +173,9 @@ class _PilotRun:
         equation = self._equation
         before, after, noiseless = (
             np.r_[
-                equation.expectation_values(each), equation.distances(each, self._noiseless)[None]
+                equation.infidelities(each, equation.target)[None],
+                equation.expectation_values(each),
+                equation.distances(each, self._noiseless)[None],
             ]
             for each in (coarse, fine, self._noiseless)
         )

@@ -5,56 +5,58 @@ import numpy as np
 from qddsim.base.arrays import Floats
 from qddsim.systems.dense import Vectors
 from qddsim.systems.operators import MOST_DENSE_LEVELS, Matrix
+from qddsim.systems.sizes import MOST_STORED_ELEMENTS
 
 _STRIP = 256
 """Large matrices are built this many rows at a time, so that no second one is needed."""
 
 
 class StateSum:
-    """The sum over a block, to which later blocks are added in place.
+    """The sum over some trajectories, by time. Only its lower triangles need be right.
 
     A block of large kets keeps them until it is added, since they take less memory than their sum.
-    So only one large sum ever exists, of which the lower triangle is filled.
+    A sum that is too large for a run's file is changed in place, so only one such ever exists.
     """
 
-    def __init__(self, vectors: Vectors, weights: Floats | None, levels: int) -> None:
-        self._kets: Vectors | None = None
-        self._sums: Matrix | None = None
+    def __init__(self, sums: Matrix | None, kets: Vectors | None = None) -> None:
+        self._sums, self._kets = sums, kets
+
+    @classmethod
+    def of(cls, vectors: Vectors, weights: Floats | None, levels: int) -> "StateSum":
         if not np.iscomplexobj(vectors):
             summed = vectors.sum(axis=2) if weights is None else vectors @ weights
             real_form = summed.reshape(-1, levels, levels)
-            self._sums = ((1 + 1j) * real_form + (1 - 1j) * real_form.mT) / 2
-            return
+            return cls(((1 + 1j) * real_form + (1 - 1j) * real_form.mT) / 2)
         kets = vectors if weights is None else vectors * np.sqrt(weights)
-        if levels > MOST_DENSE_LEVELS:
-            self._kets = kets
-        else:
-            self._sums = kets @ kets.conj().mT
+        return cls(None, kets) if levels > MOST_DENSE_LEVELS else cls(kets @ kets.conj().mT)
 
     def __add__(self, other: "StateSum") -> "StateSum":
-        sums = self._so_far()
+        sums = self._to_change()
         if other._kets is None:
-            sums += other._so_far()
+            sums += other.matrices()
         else:
             _add_projectors(other._kets, sums)
-        return self
+        return StateSum(sums)
 
-    def _so_far(self) -> Matrix:
-        if self._sums is None:
-            assert self._kets is not None
-            times, levels, _ = self._kets.shape
-            self._sums = np.zeros((times, levels, levels), complex)
-            _add_projectors(self._kets, self._sums)
-        return self._sums
+    def matrices(self) -> Matrix:
+        if self._sums is not None:
+            return self._sums
+        assert self._kets is not None
+        times, levels, _ = self._kets.shape
+        sums = np.zeros((times, levels, levels), complex)
+        _add_projectors(self._kets, sums)
+        return sums
+
+    def _to_change(self) -> Matrix:
+        sums = self.matrices()
+        return sums.copy() if sums.size <= MOST_STORED_ELEMENTS else sums
 
     def into_means(self, weight: float) -> Matrix:
-        """The mean density matrices, given the total weight. They take the place of the sums."""
-        means = self._so_far()
-        if self._kets is not None:
-            for matrix in means:
-                for first in range(_STRIP, len(matrix), _STRIP):
-                    rows = slice(first, first + _STRIP)
-                    matrix[:first, rows] = matrix[rows, :first].conj().T
+        """The mean density matrices, given the total weight."""
+        means = self._to_change()
+        for first in range(_STRIP, means.shape[1], _STRIP):
+            rows = slice(first, first + _STRIP)
+            means[:, :first, rows] = means[:, rows, :first].conj().mT
         means /= weight
         return means
 

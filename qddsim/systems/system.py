@@ -61,19 +61,24 @@ class Correlated:
         Raises:
             InputError: If `correlation` does not give a valid correlation matrix.
         """
-        size, given = len(self.operators), real_array(f"{name}.correlation", self.correlation)
-        matrix = np.where(np.eye(size), 1.0, given) if given.ndim == 0 else given
+        size, matrix = len(self.operators), correlation_matrix(self, name)
         square = matrix.shape == (size, size) and np.allclose(matrix, matrix.T)
         if square and np.allclose(matrix.diagonal(), 1):
             values, vectors = np.linalg.eigh(matrix)
             if values[0] > -1e-9:
                 mixing: Floats = (vectors * np.sqrt(values.clip(min=0)))[:, values > 1e-12]
                 return mixing
+        given = np.asarray(self.correlation, float).tolist()
         raise InputError(
-            f"{name}.correlation = {show(given.tolist())}: should be a coefficient from "
+            f"{name}.correlation = {show(given)}: should be a coefficient from "
             f"{-1 / max(size - 1, 1):.3g} to 1, or a symmetric {size} × {size} matrix with a "
             "diagonal of 1 and no negative eigenvalue"
         )
+
+
+def correlation_matrix(entry: Correlated, name: str) -> Floats:
+    given = real_array(f"{name}.correlation", entry.correlation)
+    return np.where(np.eye(len(entry.operators)), 1.0, given) if given.ndim == 0 else given
 
 
 @dataclass(frozen=True)

@@ -6,6 +6,7 @@ import signal
 import socket
 import sys
 
+import numpy as np
 import pytest
 from distributed import Client, LocalCluster
 
@@ -20,6 +21,9 @@ from long_run_helpers import (
     write_study_with_files,
 )
 from qddsim.runs.cluster import shipping, worker
+from qddsim.systems.subject import SystemSubject
+from system_helpers import digits as system_digits
+from system_helpers import qubit, ran
 
 
 @pytest.fixture(scope="module")
@@ -48,6 +52,22 @@ def test_a_cluster_stops_resumes_and_extends_with_the_same_digits(client, tmp_pa
     assert digits(qddsim.run(SWEEP, trajectories=150_000, workers=1, **options)) == (
         uninterrupted(150_000)
     )
+
+
+def test_a_system_resumes_on_a_cluster_with_the_same_digits(client, tmp_path):
+    """Its drive has timing errors of its own, from a file that the workers do not have."""
+    (misses := tmp_path / "misses.txt").write_text("-1\n0\n2\n")
+    timing = {"kind": "samples", "path": str(misses), "unit": "ms"}
+    system = qubit(drive=None, drives=[qddsim.Drive(qubit().drive, timing=timing)])
+    options = {"system": system, "out": tmp_path / "run.qdd"}
+    ran(10_000, **options)
+    there = ran(30_000, scheduler=client, **options)
+    assert there["resumed_trajectories"].all()
+    assert system_digits(there) == system_digits(ran(30_000, system=system))
+    source = there.points[0].study
+    package = shipping.package(source, SystemSubject(system, {}, np.zeros(0), None))
+    misses.unlink()
+    assert worker.plan(package).fingerprint
 
 
 def test_exact_points_are_computed_and_refused_on_the_workers(client):

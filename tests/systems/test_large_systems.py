@@ -12,7 +12,7 @@ from scipy.sparse.linalg import expm_multiply
 import qddsim
 from helpers import assert_sampled, ou, ou_variance, study
 from qddsim import System, run_system
-from qddsim.systems import running
+from qddsim.systems import simulation
 from qddsim.systems.operators import sparse_form
 from qddsim.systems.resonances import BoundedResonances, Levels
 
@@ -61,7 +61,7 @@ def test_six_decaying_qubits_are_the_product_of_each_alone():
 
 
 def test_nine_noisy_qubits_dephase_independently_on_any_number_of_workers(monkeypatch):
-    monkeypatch.setattr(running, "_LARGEST_BLOCK", 128)
+    monkeypatch.setattr(simulation, "_LARGEST_BLOCK", 128)
     system = register(9, noise_operators=[qddsim.Correlated(on_each(Z, 9), 0)])
     source = study(pulses=1, pulse={"width": 1e-5}, noise=ou(1, 0.5), run={"trajectories": 300})
     found = run_system(system, source, seed=1, workers=1)

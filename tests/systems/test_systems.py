@@ -16,7 +16,7 @@ import qddsim
 from helpers import H2_TIMING, ROOT, assert_sampled, ou, ou_variance, study
 from qddsim import Correlated, System, run_system
 from qddsim.engines.numba_engine import NumbaEngine
-from qddsim.systems import refinement, running
+from qddsim.systems import refinement, simulation
 from qddsim.systems.dense import DenseExponential
 from qddsim.trajectories.ensemble import Ensemble
 
@@ -167,7 +167,7 @@ def test_bell_states_feel_the_sum_or_the_difference_of_correlated_noise(correlat
 
 
 def test_a_seed_gives_the_same_digits_on_any_number_of_workers(monkeypatch):
-    monkeypatch.setattr(running, "_LARGEST_BLOCK", 512)
+    monkeypatch.setattr(simulation, "_LARGEST_BLOCK", 512)
     source = study(pulses=2, pulse={"width": 0.1}, noise=ou(), run={"trajectories": 1100})
     first = run_system(QUBIT, source, [0.3], workers=1)
     again = run_system(QUBIT, first.study, [0.3], workers=2)
@@ -231,7 +231,6 @@ def test_a_bad_system_is_refused_by_name(changes, message):
         ({"pulse.gate_error": 0.1}, {}, "pulse.gate_error = 0.1"),
         ({"noise.0.axis": "x"}, {}, "noise.0.axis = 'x'"),
         ({"noise": {"kind": "telegraph", "amplitude": 1, "rate": 1}}, {}, "is not Gaussian"),
-        ({"sweep.sequence.pulses": [1, 2]}, {}, "one point at a time"),
         ({"sequence.pulses": 15_000}, {}, "limit of 20,000 steps"),
         ({}, {"observables": [Z]}, "observables: should be a dictionary"),
         ({}, {"observables": {"a": qutip.destroy(2)}}, "observables.a: should be Hermitian"),

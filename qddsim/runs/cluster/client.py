@@ -54,7 +54,7 @@ class Cluster:
 
     def tasks_per_point(self) -> int:
         """The tasks that one point may have out."""
-        return max(1, self.capacity() // min(self._points, self.subject.points_at_once))
+        return max(1, self.capacity() // min(self._points, self.subject.points_at_once()))
 
     def count_threads(self) -> None:
         if time.monotonic() > self._counted_at + 1:
@@ -79,12 +79,12 @@ class Cluster:
         """A thread for each point that is under way, so that small points fill the cluster too."""
         jobs: list[Future[_T]] = []
         running: set[Future[_T]] = set()
-        with ThreadPoolExecutor(self.subject.points_at_once) as pool:
+        with ThreadPoolExecutor(self.subject.points_at_once()) as pool:
             try:
                 while running or len(jobs) < len(indices):
                     self.count_threads()
                     self._points = len(indices) - len(jobs) + len(running)
-                    room = min(self.capacity(), self.subject.points_at_once) - len(running)
+                    room = min(self.capacity(), self.subject.points_at_once()) - len(running)
                     for index in indices[len(jobs) : len(jobs) + max(0, room)]:
                         jobs.append(pool.submit(work, index))
                         running.add(jobs[-1])

@@ -59,7 +59,7 @@ def _prepared(package: bytes) -> tuple[Study, SourceHere]:
     found = _PREPARED.pop(package, None)
     if found is None:
         subject, study = unpacked(package)
-        while len(_PREPARED) >= subject.points_at_once:
+        while len(_PREPARED) >= subject.points_at_once():
             del _PREPARED[next(iter(_PREPARED))]
         found = study, subject.source(study, 1, True)
     _PREPARED[package] = found

@@ -30,7 +30,7 @@ _MOST_DIFFERENCES = 3
 _DIGEST = "sha256:"
 
 
-def _digest(content: bytes) -> str:
+def digest(content: bytes) -> str:
     return _DIGEST + hashlib.sha256(content).hexdigest()
 
 
@@ -92,13 +92,13 @@ class _Flattener:
         if isinstance(value, Path):
             return {key: self._content_digest(value) if value.is_file() else value.name}
         if isinstance(value, np.ndarray):
-            return {key: _digest(value.tobytes())}
+            return {key: digest(value.tobytes())}
         if not isinstance(value, Mapping | list | tuple):
             return {key: "function" if callable(value) else type(value).__qualname__}
         flat: dict[str, Any] = {}
         for name, item in value.items() if isinstance(value, Mapping) else enumerate(value):
             flat |= self._value(item, f"{key}.{name}")
-        return {key: _digest(json.dumps(flat).encode())} if len(value) > _LONGEST_LIST else flat
+        return {key: digest(json.dumps(flat).encode())} if len(value) > _LONGEST_LIST else flat
 
     def _content_digest(self, origin: Path | type) -> str:
         if origin not in self._files:
@@ -108,14 +108,14 @@ class _Flattener:
                 )
             except OSError as error:
                 raise InputError(f"{origin}: {error.strerror}") from None
-            self._files[origin] = _digest(content)
+            self._files[origin] = digest(content)
         return self._files[origin]
 
     def _spectrum_digest(self, source: Noise) -> str:
         """A function is known by its values, to fewer digits than processors differ in."""
         omega = np.geomspace(*span([source], self._duration), _SPECTRUM_SAMPLES)
         values = density(source, np.r_[omega, corners([source])]).tolist()
-        return _digest(" ".join(f"{value:.6e}" for value in values).encode())
+        return digest(" ".join(f"{value:.6e}" for value in values).encode())
 
 
 def values_by_key(tables: Mapping[str, Any]) -> dict[str, Any]:

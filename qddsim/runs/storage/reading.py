@@ -9,10 +9,11 @@ from pathlib import Path
 from typing import Any
 
 from qddsim.base.errors import InputError, show
+from qddsim.output.text import with_error
 from qddsim.runs.records import unpacked_point
 from qddsim.runs.result_data import Point
 from qddsim.runs.results import Result
-from qddsim.runs.storage.database import HEADER, read_records, understanding
+from qddsim.runs.storage.database import HEADER, read_records, subject_of, understanding
 from qddsim.runs.storage.lock import is_being_written
 from qddsim.study.loading import load_study
 from qddsim.study.study import Study
@@ -25,14 +26,20 @@ def _point(record: dict[str, Any]) -> Point:
     return replace(point, warnings=(*point.warnings, *[_UNFINISHED] * (not record["finished"])))
 
 
+def _point_records(records: dict[str, Any]) -> dict[int, Any]:
+    names = records.keys() - {HEADER, "study"}
+    return {int(name.removeprefix("point ")): records[name] for name in names}
+
+
+def _point_count(record: dict[str, Any]) -> int:
+    return math.prod(map(len, record["study"]["sweep"].values()))
+
+
 class StoredResult(Result):
     """It holds the points that have trajectories, and the study as it was written down."""
 
     def __init__(self, records: dict[str, Any], being_written: bool) -> None:
-        stored = {
-            int(name.removeprefix("point ")): records[name]
-            for name in records.keys() - {HEADER, "study"}
-        }
+        stored = _point_records(records)
         self._record, self._being_written = records["study"], being_written
         self._versions: list[dict[str, str]] = records[HEADER]["versions"]
         self._indices = sorted(stored)
@@ -49,10 +56,7 @@ class StoredResult(Result):
 
     @property
     def complete(self) -> bool:
-        return self._finished == self._point_count()
-
-    def _point_count(self) -> int:
-        return math.prod(map(len, self._record["study"]["sweep"].values()))
+        return self._finished == _point_count(self._record)
 
     def _places(self) -> list[int]:
         return self._indices
@@ -73,7 +77,7 @@ class StoredResult(Result):
         return [*lines, ("state", self._state())]
 
     def _state(self) -> str:
-        done = f"{self._finished:,} of {self._point_count():,} points are finished"
+        done = f"{self._finished:,} of {_point_count(self._record):,} points are finished"
         if self._being_written:
             return f"{'complete' if self.complete else 'partial'}, and a run is writing it: {done}"
         return "complete" if self.complete else f"partial: {done}; the same command resumes it"
@@ -103,6 +107,7 @@ def load_result(path: str | os.PathLike[str]) -> Result:
 
     Raises:
         InputError: If the file is missing, damaged, of a newer format, or has no trajectories yet.
+            Also if `run_system` wrote it, since that alone has the system.
 
     Examples:
         >>> study = {"device": "h2-1", "sequence": {"kind": "cpmg", "pulses": 2, "duration": 1}}
@@ -120,4 +125,26 @@ def load_result(path: str | os.PathLike[str]) -> Result:
         why = "a run has only just begun it" if being_written else "it is empty"
         raise InputError(f"{file}: holds no trajectories yet: {why}")
     with understanding(file):
+        if subject_of(records) != "qubit":
+            raise InputError(f"{file}: {_of_a_system(records)}")
         return StoredResult(records, being_written)
+
+
+def _of_a_system(records: dict[str, Any]) -> str:
+    """What a file of `run_system` is, and how far its latest point has got."""
+    stored = _point_records(records)
+    finished, latest = (
+        sum(each["finished"] for each in stored.values()),
+        stored[max(stored)]["point"],
+    )
+    found = latest["infidelity"]
+    figure = (
+        ""
+        if found is None
+        else f" and an infidelity of {with_error(found, latest['infidelity_se'])}"
+    )
+    return (
+        "holds a run of `run_system`, which gives its result when called again with the same "
+        f"arguments. {finished:,} of {_point_count(records['study']):,} points are finished, and "
+        f"the last that has begun has {latest['trajectories']:,} trajectories{figure}"
+    )
