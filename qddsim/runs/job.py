@@ -88,7 +88,7 @@ class Job:
             backend.each(lambda index: self._prepare(index, backend)[0], self._file.to_confirm())
         indices = range(len(self._studies))
         if isinstance(backend, ThisMachine):
-            for batch in batches(self._points, self._subject.points_at_once):
+            for batch in batches(self._points, self._subject.points_at_once()):
                 with remembering():
                     for group in batch:
                         self._complete(group, backend)

@@ -74,7 +74,7 @@ def test_a_target_that_cannot_be_met_says_so():
     source = SWEEP.points()[0][1]
     with pytest.warns(RuntimeWarning, match="not reached within the cap of 1,500"):
         assert ran(1500, source, target_error=1e-4).target_reached is False
-    with pytest.raises(InputError, match="target_error = 0.1: .* target_state"):
+    with pytest.raises(InputError, match=r"target_error = 0.1: .* target_state"):
         run_system(qubit(initial_state=qutip.qeye(2) / 2), source, target_error=0.1)
     certain = run_system(qubit(noise_operators=[]), study(pulses=2), target_error=0.01)
     assert (certain.trajectories, certain.infidelity_se, certain.target_reached) == (2, 0, True)
@@ -181,7 +181,7 @@ def test_a_drive_and_a_correlation_count_too(first, second, message, out):
 def test_neither_kind_of_run_takes_the_file_of_the_other(out, tmp_path):
     ran(64, out=out)
     qddsim.run(SWEEP, trajectories=64, out=tmp_path / "qubit.qdd")
-    with pytest.raises(InputError, match="`run_system`.* 2 of 2 points are finished.* 64 traj"):
+    with pytest.raises(InputError, match=r"`run_system`.* 2 of 2 points are finished.* 64 traj"):
         qddsim.load_result(out)
     with pytest.raises(InputError, match="holds a run of `run_system`, which `run` cannot"):
         qddsim.run(SWEEP, out=out)
