@@ -38,6 +38,7 @@ class CommonNoise:
                     self._fields[key] = NoiseField(study, knots, only=index, also_for=others)
         for place, ensemble in enumerate(ensembles):
             ensemble.noise = _Share(self, place)  # type: ignore[assignment]
+            ensemble.in_units = False
 
     @property
     def warnings(self) -> list[str]:

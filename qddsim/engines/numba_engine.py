@@ -1,14 +1,23 @@
 """The default engine: picks the simplest kernel that is exact for the study."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from qddsim.base.arrays import Floats
-from qddsim.control.schedules import ideal_rotations
+from qddsim.control.schedules import Schedules, ideal_rotations
 from qddsim.control.steps import Block, StepGrid, Steps
 from qddsim.engines.dephasing import dephasing_outcomes, toggled_phase
 from qddsim.engines.dissipative import decay_parameters, dissipative_history, dissipative_outcomes
 from qddsim.engines.unitary import ideal_frames, ideal_inverses, unitary_outcomes
 from qddsim.study.study import Study
+
+
+def toggled(phases: Floats, schedules: Schedules) -> Floats:
+    """Each trajectory's phase under perfect instantaneous pulses, from ∫β along z at the knots."""
+    total = np.empty(phases.shape[1])
+    toggled_phase(phases, schedules.pulses, total)
+    return total
 
 
 class NumbaEngine:
@@ -24,32 +33,34 @@ class NumbaEngine:
         self._rates, self._state = study.lindblad.rates, study.qubit.state_axis
         self._from_plus = study.qubit.initial_state == "x"
         along_z = all(source.axis == "z" for source in study.noise)
-        self._only_dephasing = along_z and grid.train.only_flips and self._from_plus
+        self.only_dephasing = along_z and grid.train.only_flips and self._from_plus
         self._tilted = grid.tilted({source.axis for source in study.noise})
         self._decay = decay_parameters(self._lindblad, self._duration, self._tilted)
 
     def outcomes(self, block: Block) -> Floats:
         schedules = block.schedules
+        if self.only_dephasing:
+            phases = {axis: toggled(each, schedules) for axis, each in block.phases.items()}
+            return self.outcomes_of_toggled(replace(block, phases=phases))
         outcomes = np.empty((3 if self._from_plus else 4, schedules.durations.size))
-        if self._only_dephasing:
-            phase = np.zeros(schedules.durations.size)
-            if block.phases:
-                toggled_phase(block.phases["z"], schedules.pulses, phase)
-            scale = block.scales.get("z", 1.0)
-            dephasing_outcomes(phase, scale, schedules.durations, *self._rates, outcomes)
+        arrays = self._grid.arrays(schedules, block.knots, block.phases, block.scales)
+        if self._from_plus and self._grid.train.is_plain:
+            frames = ideal_frames(schedules.pulses, self._grid.axes)
         else:
-            arrays = self._grid.arrays(schedules, block.knots, block.phases, block.scales)
-            if self._from_plus and self._grid.train.is_plain:
-                frames = ideal_frames(schedules.pulses, self._grid.axes)
-            else:
-                rotations = ideal_rotations(self._grid.train, schedules)
-                frames = ideal_inverses(np.ascontiguousarray(rotations))
-            if any(self._rates):
-                dissipative_outcomes(
-                    arrays, self._tilted, self._decay, frames, self._state, outcomes
-                )
-            else:
-                unitary_outcomes(arrays, self._tilted.size, frames, self._state[0], outcomes)
+            rotations = ideal_rotations(self._grid.train, schedules)
+            frames = ideal_inverses(np.ascontiguousarray(rotations))
+        if any(self._rates):
+            dissipative_outcomes(arrays, self._tilted, self._decay, frames, self._state, outcomes)
+        else:
+            unitary_outcomes(arrays, self._tilted.size, frames, self._state[0], outcomes)
+        return outcomes[:, : block.count]
+
+    def outcomes_of_toggled(self, block: Block) -> Floats:
+        """`outcomes` if it is `only_dephasing`, for a block whose phases have been `toggled`."""
+        durations = block.schedules.durations
+        outcomes = np.empty((3, durations.size))
+        phase = block.phases["z"] if block.phases else np.zeros(durations.size)
+        dephasing_outcomes(phase, block.scales.get("z", 1.0), durations, *self._rates, outcomes)
         return outcomes[:, : block.count]
 
     def history(self, steps: Steps, start: Floats, count: int) -> Floats:

@@ -17,8 +17,8 @@ from qddsim.trajectories.sampling_method import SamplingMethod
 from qddsim.trajectories.simulation import Simulation, Summary
 
 ROUNDED = (
-    "part of this was computed where arithmetic rounds differently (another processor or library): "
-    "the trajectories are the same, but the last digits may not repeat"
+    "part of this was computed where arithmetic rounds differently (another processor, library "
+    "or release): the trajectories are the same, but the last digits may not repeat"
 )
 _ROUNDING = 1e-5
 """The share by which two fingerprints may differ through rounding. Normal deviates are drawn in

@@ -5,6 +5,7 @@ same for every amplitude, and whatever is worked out from it has the same digits
 """
 
 import math
+import re
 from typing import NamedTuple
 
 import numpy as np
@@ -21,6 +22,7 @@ _UNDERFLOW = 1e-250
 """A smaller density may have lost its digits, and is not compared. It is a round figure."""
 _GLANCE = 200
 """Every so many frequencies are compared first, which rules out most fields at little cost."""
+_QUANTITY = re.compile(r"\s*[-+]?[\d.]+(?:[eE][-+]?\d+)?\s*([^\d.].*)")
 
 
 class Scaled(NamedTuple):
@@ -41,9 +43,9 @@ def by_spectrum(source: Noise, duration: float) -> Scaled:
         unit, scale = source, 1.0
         for name in type(source).model_fields:
             value = getattr(source, name)
-            if isinstance(value, float) and value != 1:
+            if (one := _one_like(value)) is not None and one != value:
                 try:
-                    tried = _with_one(unit, name)
+                    tried = _with(unit, name, one)
                     ratio = _ratio(source, tried, duration)
                 except Exception:  # The plugin refuses a value that the user never gave.
                     continue
@@ -61,13 +63,20 @@ def by_declaration(source: Noise) -> Scaled:
     # A subclass may use the field in other ways.
     if name is None or owner is not type(source) or not getattr(source, name):
         return Scaled(source, 1.0)
-    return Scaled(_with_one(source, name), float(getattr(source, name)))
+    return Scaled(_with(source, name, 1.0), float(getattr(source, name)))
 
 
-def _with_one(source: Noise, name: str) -> Noise:
-    """The source with 1 in one field. It is built anew, as it may derive more from its fields."""
+def _one_like(value: object) -> float | str | None:
+    """1 for a number, and "1 MHz/V" for a text such as "28 MHz/V". None for anything else."""
+    if isinstance(value, str) and (quantity := _QUANTITY.fullmatch(value)):
+        return f"1 {quantity[1]}"
+    return 1.0 if isinstance(value, float) else None
+
+
+def _with(source: Noise, name: str, value: object) -> Noise:
+    """The source with one field changed. It is built anew, as it may derive more from that."""
     given = {field: getattr(source, field) for field in source.model_fields_set}
-    return type(source).model_validate(given | {name: 1.0})
+    return type(source).model_validate(given | {name: value})
 
 
 def _ratio(source: Noise, unit: Noise, duration: float) -> float | None:

@@ -1,23 +1,25 @@
 """All the noise of a study, each source drawn in the cheapest way that is right for it."""
 
-import hashlib
 import math
-from collections.abc import Mapping, Sequence
-from typing import Any, get_args
-
-import numpy as np
-from numpy.random.bit_generator import ISeedSequence
+from collections.abc import Collection, Mapping, Sequence
+from contextlib import suppress
+from functools import partial
+from typing import get_args
 
 from qddsim.base.arrays import Floats
+from qddsim.base.remembering import remembering, token
 from qddsim.control.pulse_train import PulseTrain
+from qddsim.specs.content import content_token
 from qddsim.specs.noise import Axis, Noise, Sampler, Window, corners
-from qddsim.specs.sampler_checks import checked_sample, sampler_error
+from qddsim.specs.sampler_checks import sampler_error
 from qddsim.study.study import Study
-from qddsim.synthesis.covariance_factor import CovarianceFactor
-from qddsim.synthesis.ornstein_uhlenbeck import OrnsteinUhlenbeck
-from qddsim.synthesis.planning import KURTOSIS, SynthesisPlanner
-from qddsim.synthesis.probe_filters import Prober, draw_probes
-from qddsim.synthesis.spectrum_cells import SpectrumCells
+from qddsim.synthesis.gaussian_processes import GaussianPlanner, GaussianProcess
+from qddsim.synthesis.noise_terms import GaussianTerm, SampledTerm, Term, summed
+from qddsim.synthesis.planning import KURTOSIS
+from qddsim.synthesis.probe_filters import Probe, Prober, draw_probes
+from qddsim.synthesis.scaled_cells import scaled
+from qddsim.synthesis.streams import source_stream as source_stream
+from qddsim.synthesis.streams import stream as stream
 from qddsim.synthesis.synthesizer import Synthesizer
 
 AXES: tuple[Axis, ...] = get_args(Axis)
@@ -37,34 +39,8 @@ _SAMPLER_COST = 50.0
 """A guess at a sampler's nanoseconds for each radian of its fastest breakpoint."""
 _MOST_SAMPLER_COST = 3e4
 """Caps that guess, in nanoseconds. Both are round figures, and only set the size of a block."""
-
-GaussianProcess = OrnsteinUhlenbeck | CovarianceFactor | Synthesizer
-
-
-class _HashedSeed(ISeedSequence):
-    """A seed made by hashing. It is ten times as quick as `SeedSequence`, which would hold up the
-    other threads.
-    """
-
-    def __init__(self, *numbers: int) -> None:
-        self._hash = hashlib.shake_128(" ".join(map(str, numbers)).encode())
-
-    def generate_state(self, n_words: int, dtype: Any = np.uint32) -> Any:
-        word = np.dtype(dtype).newbyteorder("<")
-        return np.frombuffer(self._hash.digest(n_words * word.itemsize), word).astype(dtype)
-
-
-def stream(seed: int, block: int, purpose: int) -> np.random.Generator:
-    """Random numbers that belong to one block of trajectories and one use."""
-    hashed: Any = _HashedSeed(seed, block, purpose)
-    return np.random.Generator(np.random.SFC64(hashed))
-
-
-def source_stream(seed: int, block: int, index: int) -> np.random.Generator:
-    """The random numbers of one source's own sampler, in one block of trajectories."""
-    # A plugin may spawn from its generator, which takes a true `SeedSequence`.
-    own = np.random.SeedSequence(seed, spawn_key=(block, index))
-    return np.random.Generator(np.random.SFC64(own))
+_PURPOSES = 16
+"""An axis's further terms take every so many of the random streams. The first few are taken."""
 
 
 def window_of(study: Study) -> Window:
@@ -80,9 +56,7 @@ def window_of(study: Study) -> Window:
 class NoiseField:
     """Every noise source of a study, prepared once and then drawn as Φ(t) = ∫β dt.
 
-    A source with its own sampler draws itself. Gaussian noise is drawn by the first of these
-    methods that applies: `OrnsteinUhlenbeck` for a white or Lorentzian spectrum, `CovarianceFactor`
-    if all trajectories share a few times, and otherwise `Synthesizer`.
+    A source with its own sampler draws itself, and `GaussianPlanner` prepares the others.
 
     Args:
         study: One point of a study.
@@ -93,6 +67,9 @@ class NoiseField:
         probes: Gives the filters for which the synthesis must be accurate.
         only: The number of the one source to draw, if not all are wanted.
         also_for: Other studies of the same duration, whose filters count too.
+        in_units: Whether to draw each source at unit size and scale it, so that the points of a
+            sweep can share its `terms`.
+        replaced: The indices of the sources whose samplers `draw` will be given.
     """
 
     def __init__(
@@ -105,60 +82,43 @@ class NoiseField:
         probes: Prober = draw_probes,
         only: int | None = None,
         also_for: Sequence[Study] = (),
+        in_units: bool = False,
+        replaced: Collection[int] = (),
     ) -> None:
-        self._study, self._knots, self._fixed, self._throughout = study, knots, fixed, throughout
+        self._study, self._knots, self._throughout = study, knots, throughout
         self._probes, self._also_for = probes, also_for
-        window = window_of(study)
-        self._samplers: dict[int, tuple[Noise, Sampler]] = {}
+        window, duration = window_of(study), study.sequence.longest
+        self._sampled: list[SampledTerm] = []
+        self.terms: list[Term] = []
+        self.parts: dict[Axis, list[GaussianProcess]] = {}
+        """The Gaussian processes on each axis, before they are scaled."""
         gaussian: dict[Axis, list[Noise]] = {}
-        for index, source in enumerate(study.noise):
-            if only not in (None, index):
-                continue
-            try:
-                sampler = source.sampler(window)
-            except Exception as error:
-                raise sampler_error(index, source, error) from error
-            if sampler is None:
-                gaussian.setdefault(source.axis, []).append(source)
-            else:
-                self._samplers[index] = source, sampler
-        self.parts = {axis: self._prepare(axis, sources) for axis, sources in gaussian.items()}
-
-    def _prepare(self, axis: Axis, sources: Sequence[Noise]) -> list[GaussianProcess]:
-        """The processes whose sum is the Gaussian noise on one axis."""
-        duration = self._study.sequence.longest
-        matches = [
-            None if self._throughout else OrnsteinUhlenbeck.matching(source, duration)
-            for source in sources
-        ]
-        rest = [source for source, match in zip(sources, matches, strict=True) if match is None]
-        parts: list[GaussianProcess] = [match for match in matches if match is not None]
-        exact = [source for source, match in zip(sources, matches, strict=True) if match]
-        return [self._from_spectrum(axis, rest, exact), *parts] if rest else parts
-
-    def _from_spectrum(
-        self, axis: Axis, sources: list[Noise], exact: list[Noise]
-    ) -> GaussianProcess:
-        """One process for the summed spectrum of `sources`. Those in `exact` are drawn apart."""
-        study, duration = self._study, self._study.sequence.longest
-        cells, mean = (
-            SpectrumCells(sources, duration),
-            float(sum(each.mean_shift() for each in sources)),
-        )
-        if not cells.reaches(math.tau / duration):
-            return Synthesizer(cells, mean, duration, None)
-        ends = [math.inf, *(duration * share for share in _PROBED_FRACTIONS if self._throughout)]
-        groups = [self._probes(study, axis, end) for end in ends]
-        groups += [self._probes(other, axis, math.inf) for other in self._also_for]
-        if self._fixed is not None and (
-            joint := CovarianceFactor.build(cells, mean, self._fixed, groups[0][0])
-        ):
-            return joint
-        others = SpectrumCells(exact, duration) if exact else None
-        planner = SynthesisPlanner(cells, others, groups, duration, self._knots)
         # Off z, the infidelity may be a small part of the error that the probes measure.
-        plain = self._probes is draw_probes and all(each.axis == "z" for each in study.noise)
-        return Synthesizer(cells, mean, duration, planner.best(), planner.slack * plain)
+        plain = probes is draw_probes and all(each.axis == "z" for each in study.noise)
+        with remembering():
+            for index, source in enumerate(study.noise):
+                if only not in (None, index):
+                    continue
+                if term := _sampled(index, source, window, in_units and index not in replaced):
+                    self._sampled.append(term)
+                else:
+                    gaussian.setdefault(source.axis, []).append(source)
+            for axis, sources in gaussian.items():
+                probe = partial(self._groups, axis)
+                planner = GaussianPlanner(duration, knots, fixed, throughout, probe, plain)
+                found = planner.apart(sources) if in_units else [planner.whole(sources)]
+                self.parts[axis] = [process for each in found for process in each.processes]
+                for place, (processes, scale, key) in enumerate(found):
+                    purpose = 1 + AXES.index(axis) + _PURPOSES * place
+                    key = token(GaussianTerm, key, purpose)
+                    self.terms.append(GaussianTerm(axis, scale, key, processes, purpose))
+        self.terms += self._sampled
+
+    def _groups(self, axis: Axis) -> list[list[Probe]]:
+        duration = self._study.sequence.longest
+        ends = [math.inf, *(duration * share for share in _PROBED_FRACTIONS if self._throughout)]
+        groups = [self._probes(self._study, axis, end) for end in ends]
+        return groups + [self._probes(other, axis, math.inf) for other in self._also_for]
 
     @property
     def study(self) -> Study:
@@ -178,7 +138,7 @@ class NoiseField:
     @property
     def cost(self) -> float:
         """Very roughly, the nanoseconds that a trajectory takes. It only sizes the blocks."""
-        fastest = corners(source for source, _ in self._samplers.values()).max(initial=0.0)
+        fastest = corners(term.source for term in self._sampled).max(initial=0.0)
         sampled = min(_SAMPLER_COST * fastest * self._study.sequence.longest, _MOST_SAMPLER_COST)
         parts = (part for parts in self.parts.values() for part in parts)
         return float(sampled + sum(part.cost(self._knots) for part in parts))
@@ -191,16 +151,30 @@ class NoiseField:
         `times` has a sorted column for each trajectory, and a multiple of `LANES` columns.
         `samplers` replace those of the sources with these indices.
         """
-        phases = {}
-        for axis, parts in self.parts.items():
-            rng, phases[axis] = stream(seed, block, 1 + AXES.index(axis)), np.zeros(times.shape)
-            for part in parts:
-                part.add(rng, times, phases[axis])
-        for index, (source, sampler) in self._samplers.items():
-            try:
-                chosen = samplers.get(index, sampler) if samplers else sampler
-                drawn = checked_sample(chosen, source_stream(seed, block, index), times)
-            except Exception as error:
-                raise sampler_error(index, source, error) from error
-            phases[source.axis] = drawn + phases[source.axis] if source.axis in phases else drawn
+        phases: dict[Axis, Floats] = {}
+        for term in self.terms:
+            drawn = term.unit(seed, block, times, samplers or {})
+            if term.axis in phases:
+                drawn = summed([(phases[term.axis], 1.0), (drawn, term.scale)])[0]
+            elif term.scale != 1:
+                drawn = drawn * term.scale
+            phases[term.axis] = drawn
         return phases
+
+
+def _sampled(index: int, source: Noise, window: Window, in_units: bool) -> SampledTerm | None:
+    """None if the source is Gaussian."""
+    try:
+        sampler = source.sampler(window)
+    except Exception as error:
+        raise sampler_error(index, source, error) from error
+    if sampler is None:
+        return None
+    drawn, scale = source, 1.0
+    # At unit size a source may pass for Gaussian, or be refused. It is then drawn as it is.
+    with suppress(Exception):
+        unit, factor = scaled(source, window.duration) if in_units else (source, 1.0)
+        if unit is not source and (own := unit.sampler(window)) is not None:
+            drawn, scale, sampler = unit, factor, own
+    key = token(SampledTerm, content_token(drawn), index, window)
+    return SampledTerm(source.axis, scale, key, index, source, sampler)

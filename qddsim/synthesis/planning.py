@@ -11,13 +11,15 @@ The three biases below are round parts of the 0.1% of C² that a simulation is a
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from qddsim.base.arrays import Floats
+from qddsim.base.remembering import remembered
 from qddsim.synthesis.fft_band import OFFSETS, FrequencyComb
 from qddsim.synthesis.narrow_peaks import NarrowPeaks
-from qddsim.synthesis.probe_filters import Probe, ProbeResponse, first_bins
+from qddsim.synthesis.probe_filters import Probe, ProbeResponse, first_response, probes_token
 from qddsim.synthesis.random_sinusoids import MOST_MODES, RandomSinusoids, stratify
 from qddsim.synthesis.spectrum_cells import SpectrumCells
 
@@ -39,6 +41,14 @@ _MOST_REMOVED_TEETH = 16
 _COMB_SCATTER = 0.8
 """The share of the allowed s² that the comb may use. A round figure that leaves some to the modes.
 """
+_DEPHASED = 8.0
+"""Past this C² the coherence is gone, and with it the bias."""
+_STRENGTHS = (12 * KURTOSIS_BIAS / KURTOSIS, 3.5, _DEPHASED)
+"""The classes of C². A plan is the same for any up to the first, and the second lies midway."""
+_DILUTIONS = 16.0
+"""The classes of dilution are the powers of this round figure. A smaller one would give a source
+that is faint beside others a cheaper plan, and give a sweep of its amplitude more plans to draw.
+"""
 
 # Nanoseconds, roughly. They only rank the plans.
 _TOOTH_COST, _POINT_COST, _PASS_COST, _READ_COST = 3.0, 0.6, 0.25, 2.5
@@ -56,31 +66,65 @@ class SynthesisPlan:
     """The excess kurtosis as a multiple of what is allowed."""
 
 
+class Standing(NamedTuple):
+    """How a spectrum stands among all the Gaussian noise on its axis, for each group of probes."""
+
+    strengths: tuple[float, ...]
+    """C² of all that noise."""
+    dilutions: tuple[float, ...]
+    """The factor by which the rest of it dilutes an error in this spectrum's part of C²."""
+
+    @classmethod
+    def of(cls, own: Floats, beside: Floats) -> "Standing":
+        """From the parts of C² that this spectrum and the rest give."""
+        return cls(tuple(own + beside), tuple(1 + beside / own))
+
+    @classmethod
+    def class_of(cls, own: Floats, beside: Floats, credit: float) -> "Standing":
+        """The next stricter of a few standings, so that many amplitudes get the same plan.
+
+        Only the share `credit` of the rest counts as diluting.
+        """
+        classes = np.searchsorted(_STRENGTHS, np.minimum(own + beside, _DEPHASED))
+        powers = np.floor(np.log(1 + credit * beside / (own + 1e-280)) / math.log(_DILUTIONS))
+        return cls(tuple(np.take(_STRENGTHS, classes)), tuple(_DILUTIONS**powers))
+
+
+def felt_variances(cells: SpectrumCells, groups: list[list[Probe]], duration: float) -> Floats:
+    """The part of C² that the spectrum in `cells` gives, for each group of probes."""
+    probes = [probe for group in groups for probe in group]
+    variances = remembered(
+        (felt_variances, cells, probes_token(probes), duration),
+        lambda: first_response(probes, duration).variances(cells),
+    )
+    parts = np.split(variances, np.cumsum([len(group) for group in groups])[:-1])
+    return np.array([part.mean() for part in parts])
+
+
 class SynthesisPlanner:
     """Finds the plan for the spectrum in `cells`, at `knots` times within `duration` seconds.
 
     `groups[0]` probes the whole sequence, and each other group probes it up to some earlier time.
-    `others` is Gaussian noise on the same axis that is drawn exactly, and so dilutes any error.
+    Without a `standing`, the spectrum is at its true size and alone on its axis.
     """
 
     def __init__(
         self,
         cells: SpectrumCells,
-        others: SpectrumCells | None,
+        standing: Standing | None,
         groups: list[list[Probe]],
         duration: float,
         knots: int,
     ) -> None:
         self._cells, self._duration, self._knots = cells, duration, knots
         self._probes = [probe for group in groups for probe in group]
-        self._response = ProbeResponse(self._probes, duration, first_bins(self._probes))
+        self._response = first_response(self._probes, duration)
         self._peaks = NarrowPeaks(cells, self._probes, duration, self._response.bins)
         sizes = [len(group) for group in groups]
-        variances = np.sum([self._response.variances(each) for each in (cells, others) if each], 0)
-        parts = np.split(variances, np.cumsum(sizes)[:-1])
-        totals = np.array([part.mean() for part in parts])
-        # Past C² = 8 the coherence is gone, and with it the bias.
-        kurtosis = np.minimum(12 * KURTOSIS_BIAS / np.minimum(totals, 8), 1.0)
+        own = felt_variances(cells, groups, duration)
+        strengths, dilutions = standing or Standing.of(own, 0 * own)
+        totals = own * np.array(dilutions)
+        kurtosis = np.minimum(12 * KURTOSIS_BIAS / np.minimum(strengths, _DEPHASED), 1.0)
         kurtosis[0] = min(kurtosis[0], KURTOSIS)
         self._totals = np.repeat(totals, sizes)[:, None]
         self._weights = np.repeat(3 / (kurtosis * sizes), sizes)

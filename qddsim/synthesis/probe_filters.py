@@ -13,6 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from qddsim.base.arrays import Floats
+from qddsim.base.remembering import remembered, token
 from qddsim.control.schedules import EMPTY, ScheduleSampler
 from qddsim.specs.noise import Axis
 from qddsim.study.study import Study
@@ -184,6 +185,17 @@ class ProbeResponse:
         chosen = np.interp(quantiles, total - power[order] / 2, omega[order])
         sums = np.array([probe.response(chosen).sum() for probe in self._probes])
         return np.asarray(sums * total[-1] / _QUANTILES)
+
+
+def probes_token(probes: list[Probe]) -> int:
+    """Equal for equal probes."""
+    return token(*((each.times.tobytes(), each.jumps.tobytes(), each.stretch) for each in probes))
+
+
+def first_response(probes: list[Probe], duration: float) -> ProbeResponse:
+    """The response with the shortest table."""
+    key = ProbeResponse, probes_token(probes), duration
+    return remembered(key, lambda: ProbeResponse(probes, duration, first_bins(probes)))
 
 
 def first_bins(probes: list[Probe]) -> int:

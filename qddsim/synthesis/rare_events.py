@@ -57,6 +57,8 @@ class NoiseSteering:
         self._share = 1 / (len(self._events) - 1 + 1 / FORCED_SHARE)
         self.probability = min((e.probability for e in self._events.values()), default=1.0)
         """That of the rarest event that is forced, or 1 if there is none."""
+        self.places = tuple(self._events)
+        """Where the sources whose events are forced stand in the list."""
 
     def draw(self, seed: int, block: int, count: int) -> tuple[dict[int, Sampler], Floats | None]:
         """A block's samplers, by their source's place in the list, and its weights."""

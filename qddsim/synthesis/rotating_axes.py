@@ -15,7 +15,7 @@ from qddsim.control.schedules import Schedules
 from qddsim.control.steps import StepGrid
 from qddsim.specs.noise import SPACE, Axis
 from qddsim.study.study import Study
-from qddsim.synthesis.spectrum_cells import SpectrumCells
+from qddsim.synthesis.scaled_cells import ScaledCells
 
 _DEVIATIONS = np.array([0.3, -0.7, 1.2, -2.0])
 """The values of a slow random field that are probed, in standard deviations. They cover both signs,
@@ -41,7 +41,7 @@ def steady_fields(study: Study, axis: Axis) -> Floats | None:
         sources = [source for source in study.noise if source.axis == name]
         mean[index] = sum(source.mean_shift() for source in sources)
         if sources and name != axis:
-            spread[index] = _slow_rms(SpectrumCells(sources, duration), duration)
+            spread[index] = _slow_rms(ScaledCells(sources, duration), duration)
     across = np.hypot(mean, spread)[[name != axis for name in SPACE]]
     duty = study.sequence.targets()[0].size * study.pulse.width / duration
     shaped = study.pulse.segments().angles.size > 1 and duty > (
@@ -49,11 +49,13 @@ def steady_fields(study: Study, axis: Axis) -> Floats | None:
     )
     if across.max() * duration < _NOTICEABLE_ANGLE and not shaped:
         return None
+    # Any sizes near these would do, and round ones give nearby amplitudes the same probes.
+    spread[spread > 0] = np.exp2(np.rint(np.log2(spread[spread > 0])))
     fields: Floats = mean + np.outer(_DEVIATIONS if spread.any() else [0.0], spread)
     return fields
 
 
-def _slow_rms(cells: SpectrumCells, duration: float) -> float:
+def _slow_rms(cells: ScaledCells, duration: float) -> float:
     """The rms in rad/s of the noise that changes more slowly than it rotates the qubit."""
     omega, variance = cells.band(0.0, math.inf)
     rms = 0.0

@@ -11,6 +11,7 @@ import numpy as np
 
 from qddsim.base.arrays import Floats
 from qddsim.base.errors import InputError
+from qddsim.base.remembering import remembered
 from qddsim.specs.noise import Noise, corners, density, span
 
 _RATIO = 1.01
@@ -112,6 +113,9 @@ class SpectrumCells:
 
     def band(self, low: float, high: float) -> tuple[Floats, Floats]:
         """Nodes and variances, lines included, for low ≤ ω < high."""
+        return remembered((self.band, low, high), lambda: self._band(low, high))
+
+    def _band(self, low: float, high: float) -> tuple[Floats, Floats]:
         ends = np.clip([low, high], self.edges[0], self.edges[-1])
         omega, variance = self.quadrature(self.cut(ends))
         line_omega, line_variance = self.lines_between(low, high)

@@ -15,7 +15,9 @@ from qddsim.base.errors import InputError
 from qddsim.control.pulse_train import PulseTrain
 from qddsim.specs.noise import Axis, Noise
 from qddsim.study.study import Study
-from qddsim.synthesis.probe_filters import ProbeResponse, draw_probes, first_bins
+from qddsim.synthesis.planning import felt_variances
+from qddsim.synthesis.probe_filters import draw_probes, probes_token
+from qddsim.synthesis.scaled_cells import ScaledCells
 from qddsim.synthesis.spectrum_cells import SpectrumCells
 
 STEP_BIAS = 4e-4
@@ -94,7 +96,7 @@ def choose_resolution(study: Study, *, throughout: bool = False) -> Resolution:
     if not finite and steps_commute(study):
         return Resolution(1, 1)
     cells = {
-        axis: SpectrumCells(sources, study.sequence.longest) for axis, sources in by_axis.items()
+        axis: ScaledCells(sources, study.sequence.longest) for axis, sources in by_axis.items()
     }
     unknown = any(source.why_no_model() for source in study.noise)
     least = _UNKNOWN_SPECTRUM_STEPS if unknown else 1
@@ -133,12 +135,12 @@ def choose_resolution(study: Study, *, throughout: bool = False) -> Resolution:
     return Resolution(count, per_gap, pulses_in_doubt=_in_doubt(study, cells))
 
 
-def _changes(cells: dict[Axis, SpectrumCells]) -> bool:
+def _changes(cells: dict[Axis, ScaledCells]) -> bool:
     """Whether any of the noise changes in time."""
     return any(spectrum.reaches(1e-300) for spectrum in cells.values())
 
 
-def _in_doubt(study: Study, cells: dict[Axis, SpectrumCells]) -> bool:
+def _in_doubt(study: Study, cells: dict[Axis, ScaledCells]) -> bool:
     """Whether the rule for the steps per pulse may fail.
 
     The state |+⟩ may be blind to most of the noise off z, and noise that rivals the drive does not
@@ -162,7 +164,7 @@ def rms_angle(drift: float, omega: Floats, variance: Floats, time: float) -> flo
     return math.sqrt((drift * time) ** 2 + variance @ gathered)
 
 
-def _pulse_bias(study: Study, axis: Axis, cells: SpectrumCells, steps: np.ndarray) -> np.ndarray:
+def _pulse_bias(study: Study, axis: Axis, cells: ScaledCells, steps: np.ndarray) -> np.ndarray:
     """The share of C² that is lost, for each step length h in `steps`.
 
     Averaging over a step multiplies both the noise and the switching function by sinc(ωh/2), so
@@ -174,24 +176,39 @@ def _pulse_bias(study: Study, axis: Axis, cells: SpectrumCells, steps: np.ndarra
     rabi = peak_rabi_frequency(study)
     pulses = study.sequence.targets()[0].size
     repetition = math.pi * pulses / study.sequence.shortest
-    omega, variance = cells.band(repetition / 2, math.inf)
-    filtered = variance * 4 * pulses / omega**2 / (1 + (omega / rabi) ** 2)
-    fast = np.array([filtered @ np.minimum((omega * step) ** 2 / 6, 1) for step in steps])
+
+    def losses(part: SpectrumCells) -> Floats:
+        """What the pulses feel in all, and then what each step loses of that."""
+        omega, variance = part.band(repetition / 2, math.inf)
+        order = omega.argsort(kind="stable")
+        omega, variance = omega[order], variance[order]
+        filtered = variance * 4 * pulses / omega**2 / (1 + (omega / rabi) ** 2)
+        below, above = (
+            np.r_[0, (filtered * omega**2).cumsum()],
+            np.r_[filtered[::-1].cumsum()[::-1], 0],
+        )
+        edges = omega.searchsorted(math.sqrt(6) / steps)
+        return np.asarray(np.r_[above[0], below[edges] * steps**2 / 6 + above[edges]])
+
+    found = cells.total((_pulse_bias, repetition, pulses, rabi, steps.tobytes()), losses)
+    felt, fast = found[0], found[1:]
     changes = cells.reaches(1e-300)
     # Slow noise leaks in through a cancellation that the steps upset by about (repetition · h)².
     slow = changes * (repetition * steps) ** 2 / 12
     # What the pulses feel is a lower bound on C², and short pulses need no better one.
-    total = filtered.sum() / 2 + 1e-300
+    total = felt / 2 + 1e-300
     if fast[0] / total + slow[0] > STEP_BIAS:
         probes = draw_probes(study, axis)
-        total = max(
-            total, ProbeResponse(probes, duration, first_bins(probes)).variances(cells).mean()
+        whole = cells.total(
+            (felt_variances, (probes_token(probes),)),
+            lambda part: felt_variances(part, [probes], duration),
         )
+        total = max(total, whole[0])
     bias: np.ndarray = slow + fast / total
     return bias
 
 
-def _steps_per_gap(study: Study, cells: dict[Axis, SpectrumCells], count: int) -> int:
+def _steps_per_gap(study: Study, cells: dict[Axis, ScaledCells], count: int) -> int:
     """The steps per gap, from `count` up, that keep each step's rotation small.
 
     Rotations about different axes do not commute, so one step per gap is not exact.

@@ -26,6 +26,8 @@ _KNOTS_PER_BLOCK = 2**17
 """Each of a block's arrays then takes at most 1 MB, and so stays in a core's cache."""
 _NANOSECONDS_PER_BLOCK = 2e7
 """20 ms, a round figure: long beside Python's overhead, yet quick to share out and to stop."""
+_MOST_TERMS = 16
+"""Noise in units takes an array for each source, so this round figure bounds a block's memory."""
 _LARGEST_HISTORY_BLOCK = 250
 """A round figure that bounds the memory of a block that keeps its states at many times."""
 
@@ -34,14 +36,24 @@ class Ensemble:
     """The schedules and the noise of one point's trajectories.
 
     With `throughout`, the noise is planned for states at any time and not only at the end. Unless
-    `steered` is turned off, rare events are drawn on purpose, and blocks carry weights.
+    `steered` is turned off, rare events are drawn on purpose, and blocks carry weights. With
+    `in_units`, the noise is drawn at unit size where it can be, for `SharedDraws`.
     """
 
-    def __init__(self, study: Study, *, throughout: bool = False, steered: bool = True) -> None:
+    in_units = False
+
+    def __init__(
+        self,
+        study: Study,
+        *,
+        throughout: bool = False,
+        steered: bool = True,
+        in_units: bool = False,
+    ) -> None:
         assert study.run.seed is not None
         self.study, self._seed = study, study.run.seed
         self.schedule_sampler = ScheduleSampler(study, steered=steered)
-        self._steering = NoiseSteering(study, list(enumerate(study.noise)) if steered else [])
+        self.steering = NoiseSteering(study, list(enumerate(study.noise)) if steered else [])
         tones, resolution = self._plan_steps(throughout)
         self._tones, self.resolution = tones, resolution
         counts = resolution.per_pulse, resolution.per_gap, resolution.split
@@ -50,12 +62,18 @@ class Ensemble:
         knots, fixed = self.grid.knot_count, None
         if not (throughout or self.schedule_sampler.is_random):
             fixed = self.grid.knots(self.schedule_sampler.draw(stream(self._seed, 0, 0), 1))[:, 0]
+        self.in_units = in_units and tones is None and len(study.noise) <= _MOST_TERMS
         self.noise = NoiseField(
-            tones.rest if tones else study, knots, fixed=fixed, throughout=throughout
+            tones.rest if tones else study,
+            knots,
+            fixed=fixed,
+            throughout=throughout,
+            in_units=self.in_units,
+            replaced=self.steering.places,
         )
         self.warnings = (*resolution.warnings, *self.noise.warnings, *noise_warnings(study))
         fast_noise = tones is not None or resolution.fast_noise
-        self.method = SamplingMethod.of(study, self.schedule_sampler, self._steering, fast_noise)
+        self.method = SamplingMethod.of(study, self.schedule_sampler, self.steering, fast_noise)
         largest = min(
             _LARGEST_HISTORY_BLOCK if throughout else math.inf,
             _KNOTS_PER_BLOCK / knots,
@@ -75,7 +93,7 @@ class Ensemble:
 
     def block(self, number: int, count: int) -> Block:
         """The block of this number, with `count` ≤ `block_size` trajectories."""
-        schedules, knots = self._frame(number, count)
+        schedules, knots = self.frame(number, count)
         phases, tones, weights = self._draw(number, count, schedules, knots)
         return self._with_tones(Block(count, schedules, knots, phases, weights), tones)
 
@@ -83,7 +101,7 @@ class Ensemble:
         self, number: int, count: int, times: Floats
     ) -> tuple[Block, Indices, Steps]:
         """The block, the step that each of `times` falls in, and that step up to the time."""
-        schedules, knots = self._frame(number, count)
+        schedules, knots = self.frame(number, count)
         merged = np.r_[knots, np.repeat(times[:, None], knots.shape[1], axis=1)]
         order, grid = merged.argsort(axis=0, kind="stable"), self.grid
         ordered, back = np.take_along_axis(merged, order, axis=0), order.argsort(axis=0)
@@ -108,7 +126,7 @@ class Ensemble:
         self, number: int, count: int, schedules: Schedules, times: Floats
     ) -> tuple[dict[Axis, Floats], DrawnTones | None, Floats | None]:
         """∫β at `times` without the fast tones, those tones, and the trajectories' weights."""
-        samplers, weights = self._steering.draw(self._seed, number, times.shape[1])
+        samplers, weights = self.steering.draw(self._seed, number, times.shape[1])
         weights = joint_weights(weights, schedules.weights)
         phases, tones = self.noise.draw(self._seed, number, times, samplers), None
         if self._tones:
@@ -122,7 +140,7 @@ class Ensemble:
         phases = self._tones.with_fast(tones, self.grid, block.schedules, block.knots, block.phases)
         return replace(block, phases=phases)
 
-    def _frame(self, number: int, count: int) -> tuple[Schedules, Floats]:
+    def frame(self, number: int, count: int) -> tuple[Schedules, Floats]:
         """A block's schedules and knots. Those that are not random are made only once."""
         columns, frame = -(-count // LANES) * LANES, self._fixed
         if frame is None or frame[0].durations.size != columns:
@@ -134,7 +152,7 @@ class Ensemble:
 
     def knots(self, number: int, count: int) -> Floats:
         """The times at which `block` will need the noise, with a column per trajectory."""
-        return self._frame(number, count)[1]
+        return self.frame(number, count)[1]
 
     def steps(self, block: Block) -> Steps:
         return self.grid.steps(block.schedules, block.knots, block.phases, block.scales)

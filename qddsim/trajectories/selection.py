@@ -24,7 +24,7 @@ def ensemble_of(study: Study, *, throughout: bool = False, steered: bool = True)
         from qddsim.trajectories.larmor import under_frequency
 
         return under_frequency(study, throughout=throughout, steered=steered)
-    return Ensemble(study, throughout=throughout, steered=steered)
+    return Ensemble(study, throughout=throughout, steered=steered, in_units=not throughout)
 
 
 def _has_strong_field(study: Study) -> bool:

@@ -8,16 +8,18 @@ from numpy.typing import NDArray
 
 from qddsim.base.arrays import Floats, Indices
 from qddsim.base.compiling import LANES, kernel
+from qddsim.base.remembering import remembering
 from qddsim.base.statistics import Tally
 from qddsim.control.losses import has_losses, loss_shares, with_losses
 from qddsim.control.steps import Block
 from qddsim.driver.blocks import LocalBlocks
 from qddsim.driver.memory import keep_freed_memory
 from qddsim.driver.together import SharingBlocks, Shelf
+from qddsim.engines.numba_engine import NumbaEngine, toggled
 from qddsim.engines.selection import start_engine
 from qddsim.study.study import Study
 from qddsim.trajectories.selection import ensemble_of
-from qddsim.trajectories.shared_draws import schedule_token
+from qddsim.trajectories.shared_draws import SharedDraws
 
 
 @dataclass(frozen=True)
@@ -64,8 +66,14 @@ class Simulation:
 
     def __init__(self, study: Study, cores: int = 1, *, steered: bool = True) -> None:
         keep_freed_memory()
-        self._study, self.ensemble = study, ensemble_of(study, steered=steered)
+        with remembering():
+            self._study, self.ensemble = study, ensemble_of(study, steered=steered)
+            self._shared = SharedDraws(self.ensemble) if self.ensemble.in_units else None
         self._engine, self.threads = start_engine(self.ensemble.study, self.ensemble.grid, cores)
+        engine = self._engine
+        self._toggling = (
+            engine if isinstance(engine, NumbaEngine) and engine.only_dephasing else None
+        )
         self.block_size, self.warnings = self.ensemble.block_size, self.ensemble.warnings
         self.method = self.ensemble.method
 
@@ -76,24 +84,39 @@ class Simulation:
     @property
     def sharing(self) -> SharingBlocks[Summary] | None:
         """The same blocks, if they can share their draws with those of other points."""
-        return SharingBlocks(
-            self.summarize, self.block_size, self.threads, (schedule_token(self._study),)
-        )
+        if self._shared is None:
+            return None
+        return SharingBlocks(self.summarize, self.block_size, self.threads, self._shared.keys)
 
     def summarize(self, number: int, count: int, shelf: Shelf | None = None) -> Summary:
         """Block `number`, of `count` ≤ `block_size` trajectories. Call it within `serial_blas`.
 
-        A short block is not the first part of the full one.
+        A short block is not the first part of the full one. A `shelf` changes only the speed.
         """
-        return self.summary_of(*self.trajectories(number, count))
+        return self.summary_of(*self._solved(number, count, shelf or Shelf()))
 
     def summary_of(self, block: Block, outcomes: Floats) -> Summary:
         return Summary.of(block, outcomes, watched=bool(self.method.unsteered))
 
     def trajectories(self, number: int, count: int) -> tuple[Block, Floats]:
         """The block that `summarize` sums up, and its outcomes."""
-        block = self.ensemble.block(number, count)
-        outcomes = self._engine.outcomes(block)
+        shelf = Shelf()
+        block, outcomes = self._solved(number, count, shelf)
+        if self._shared and self.ensemble.in_units and self._toggling:
+            block = self._shared.block(number, count, shelf)
+        return block, outcomes
+
+    def _solved(self, number: int, count: int, shelf: Shelf) -> tuple[Block, Floats]:
+        """The outcomes, and their block. Its phases may have been toggled already."""
+        if self._shared is None or not self.ensemble.in_units:
+            block = self.ensemble.block(number, count)
+            outcomes = self._engine.outcomes(block)
+        elif self._toggling:
+            block = self._shared.block(number, count, shelf, toggled)
+            outcomes = self._toggling.outcomes_of_toggled(block)
+        else:
+            block = self._shared.block(number, count, shelf)
+            outcomes = self._engine.outcomes(block)
         if has_losses(self._study):
             shares = loss_shares(self._study, block.schedules)
             outcomes = with_losses(outcomes, *(share[:count] for share in shares))

@@ -26,6 +26,7 @@ def error_vectors(ensemble: Ensemble, block: Block) -> Floats:
     if list(block.phases) == ["z"] and train.only_flips:
         increments = np.diff(block.phases["z"][:, : block.count], axis=0)
         errors[2] = increments[::2].sum(axis=0) - increments[1::2].sum(axis=0)
+        errors *= block.scales.get("z", 1.0)
         return errors
     drive = ensemble.steps(replace(block, phases={})).rotations
     pulses = block.schedules.pulses[:, : block.count]

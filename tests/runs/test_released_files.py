@@ -13,6 +13,7 @@ import pytest
 import qddsim
 from helpers import ROOT
 from long_run_helpers import digits
+from qddsim.runs.backends import ROUNDED
 
 DATA = ROOT / "tests/data"
 NAMES = sorted(path.stem for path in DATA.glob("*.qdd"))
@@ -64,7 +65,7 @@ def test_sums_from_a_method_found_wrong_are_kept_with_a_warning(tmp_path):
     assert alone == pytest.approx(6.31492e-6, rel=0.05)
     pooled = (saved.points[0].infidelity + 3 * alone) / 4
     assert rare.infidelity == pytest.approx(pooled, rel=0.01)
-    assert [point.warnings for point in others] == [(), ()]
+    assert [set(point.warnings) - {ROUNDED} for point in others] == [set(), set()]
     assert qddsim.load_result(file).points[0].warnings == (warning,)
     aimed = qddsim.run(saved.study, target_error="5%", out=file)
     assert aimed["target_reached"].tolist() == [False, True, True]
