@@ -20,7 +20,6 @@ from _chains import chain, cost, study
 
 import qddsim
 from qddsim.systems.equation import EquationOfMotion
-from qddsim.systems.propagation import propagate
 from qddsim.systems.refinement import choose_steps
 from qddsim.systems.sampling import WeightSampler
 
@@ -36,13 +35,13 @@ TOLERANCES = (1e-4, 1e-5, 1e-6, 1e-7)
 def drawn(system, qubits, count):
     """The weights by trajectory, step and operator, and the infidelities that we find from them."""
     loaded, no_times = qddsim.load_study(study(qubits)), np.zeros(0)
-    equation = EquationOfMotion(system, loaded, {})
+    equation = EquationOfMotion(system, loaded)
     steps = choose_steps(loaded, equation, no_times)
     sampler = WeightSampler(equation, no_times, 64, steered=False)
     grids = sampler.grids(steps.per_pulse, steps.per_gap)
     (weights,) = sampler.draw(1, 0, sampler.schedules(1, 0, count), [grids])
-    kets = propagate(equation.actual, equation.ideal, equation.start, weights, count)
-    return weights.steps.transpose(2, 0, 1)[:count], equation.expectation_values(kets)[0, -1]
+    kets = equation.solve(weights, count, 1, 0).vectors[-1]
+    return weights.steps.transpose(2, 0, 1)[:count], equation.infidelities(kets, equation.target)
 
 
 def by_qutip(operators, start, tolerance):

@@ -11,29 +11,36 @@ from qddsim.base.errors import InputError, show
 from qddsim.specs.noise import Noise
 from qddsim.specs.qubit import Qubit
 from qddsim.study.study import Study
+from qddsim.synthesis.noise_field import stream
 from qddsim.systems.dense import Vectors
 from qddsim.systems.drives import drive_channels, own_studies
+from qddsim.systems.mixtures import Mixture
 from qddsim.systems.operators import (
     MOST_DENSE_LEVELS,
     Matrix,
     Operator,
     energy_range,
     identity,
+    norm_bound,
     sparse_form,
     weighted_sum,
     zero,
 )
-from qddsim.systems.propagation import MOST_DENSE_ENTRIES, Propagator
+from qddsim.systems.paths import Paths
+from qddsim.systems.propagation import MOST_DENSE_ENTRIES, Propagator, StepWeights, propagate
+from qddsim.systems.quantum_jumps import QuantumJumps
+from qddsim.systems.sizes import holds_kets
 from qddsim.systems.system import Correlated, System
 
-LARGEST_KET = 4096
-"""The most levels of a ket, which admits twelve qubits. The result holds their mean density matrix,
-and that takes 256 MiB at this limit."""
-LARGEST_DENSITY_MATRIX = 64
-"""The most levels of a density matrix, which then has as many entries as the largest ket."""
-MOST_ELEMENTS_OF_GENERATORS = 2**20
+_MOST_ELEMENTS = 2**20
 """Bounds the elements of a system that is too large for dense matrices, and so each core's memory
 to a few hundred MiB. Twelve qubits that are all coupled to each other need under half of it."""
+_MOST_ELEMENTS_PER_LEVEL = 128
+"""Larger kets may have this many. A chain of sixteen qubits with exchange and decay has 100."""
+_MOST_JUMPS = 1e4
+"""Bounds the quantum jumps in a trajectory. At this round figure, a block takes minutes."""
+_STREAM_OF_MIXTURES, _STREAM_OF_JUMPS = 101, 102
+"""Purposes for `stream` that nothing else uses."""
 
 
 class NoiseChannel(NamedTuple):
@@ -53,6 +60,9 @@ class EquationOfMotion:
 
     A density matrix ρ is held as the real vector Re ρ + Im ρ. No information is lost, since Re ρ is
     symmetric and Im ρ is antisymmetric, and tr(Aρ) is the dot product of two such vectors.
+
+    Where that would be too large, kets stand for it: `Mixture` draws them at the start, and
+    `QuantumJumps` applies the collapse operators.
     """
 
     def __init__(
@@ -63,11 +73,9 @@ class EquationOfMotion:
         controls: Sequence[Study] | None = None,
     ) -> None:
         state = system.initial_state
-        self.levels = size = state.shape[0]
-        self._pure = state.isket and not system.collapse_operators
-        if size > (most := LARGEST_KET if self._pure else LARGEST_DENSITY_MATRIX):
-            kind = "a ket" if self._pure else "a density matrix, or with collapse operators"
-            raise InputError(f"initial_state: {size} levels exceed the limit of {most} for {kind}")
+        self.levels: int = state.shape[0]
+        size = self.levels
+        self._on_kets = holds_kets(system)
         self.drives = drive_channels(system, study, controls or own_studies(system, study))
         given = system.hamiltonian
         self.hamiltonian: Operator = zero(size) if given is None else sparse_form(given)
@@ -79,18 +87,40 @@ class EquationOfMotion:
         ideal = [each for drive in self.drives for each in drive.ideal]
         collapse = [sparse_form(each) for each in system.collapse_operators]
         self._check_elements([self.hamiltonian, *varying, *ideal], collapse)
+        self._jumps = _jumps(collapse, study) if collapse and self._on_kets else None
         constant = self._generator(self.hamiltonian, collapse)
-        self.actual = Propagator([constant, *map(self._generator, varying)])
+        self.actual = Propagator([constant, *map(self._generator, varying)], decays=self.has_jumps)
         undoing = [each for drive in self.drives for each in drive.undoing.operators]
         self.ideal = Propagator([*map(self._generator, undoing)])
-        self.start: Vectors = (
-            state.unit().full()[:, 0] if self._pure else _real_form(_density_matrix(state)).ravel()
-        )
+        self._start: Vectors | Mixture
+        if not self._on_kets:
+            self._start = _real_form(_density_matrix(state)).ravel()
+        else:
+            self._start = state.unit().full()[:, 0] if state.isket else Mixture(sparse_form(state))
         target = state if system.target_state is None else system.target_state
         self.target: Matrix = (
             target.unit().full()[:, 0] if target.isket else np.zeros(size, complex)
         )
         self._observables = list(observables)
+
+    @property
+    def has_jumps(self) -> bool:
+        return self._jumps is not None
+
+    @property
+    def entries(self) -> int:
+        """How many numbers hold a trajectory's state."""
+        return self.levels * (1 + self.has_jumps if self._on_kets else self.levels)
+
+    def solve(self, steps: StepWeights, count: int, seed: int, block: int) -> Paths:
+        """Evolve the first `count` trajectories of a block."""
+        start = self._start
+        if isinstance(start, Mixture):
+            start = start.draw(stream(seed, block, _STREAM_OF_MIXTURES), count)
+        if self._jumps is None:
+            return Paths(propagate(self.actual, self.ideal, start, steps, count))
+        rng = stream(seed, block, _STREAM_OF_JUMPS)
+        return self._jumps.paths(self.actual, self.ideal, start, steps, count, rng)
 
     def _add_channels(self, number: int, source: Noise, entry: Any, name: str) -> None:
         """Add one channel for a plain operator, or one per independent draw of a `Correlated`."""
@@ -113,10 +143,11 @@ class EquationOfMotion:
         # A multiple of the identity only changes the global phase.
         one = identity(self.levels)
         drift = -1j * (hamiltonian - sum(energy_range(hamiltonian)) / 2 * one)
-        if self._pure:
+        if collapse:
+            drift = drift - _decay(collapse) / 2
+        if self._on_kets:
             return drift
         # With rows stacked, A ρ B† is (A ⊗ B*) ρ.
-        drift = drift - sum(each.conj().T @ each for each in collapse) / 2
         products = [(drift, one), (one, drift), *((each, each) for each in collapse)]
         liouvillian: Operator = sum(sparse.kron(a, b.conj(), "csr") for a, b in products)
         transposed = np.arange(self.levels**2).reshape(self.levels, -1).T.ravel()
@@ -125,23 +156,22 @@ class EquationOfMotion:
     def _check_elements(self, operators: list[Operator], collapse: list[Operator]) -> None:
         """Refuse a large system that is not sparse, before its generators are built."""
         if (
-            self._pure and self.levels <= MOST_DENSE_LEVELS
+            self._on_kets and self.levels <= MOST_DENSE_LEVELS
         ) or self.levels**2 <= MOST_DENSE_ENTRIES:
             return
         count = sum(each.nnz for each in operators)
-        if not self._pure:
-            count += sum((each.conj().T @ each).nnz for each in collapse)
+        count += sum((each.conj().T @ each).nnz for each in collapse)
+        if not self._on_kets:
             count = 2 * self.levels * count + sum(each.nnz**2 for each in collapse)
-        if count > MOST_ELEMENTS_OF_GENERATORS:
+        if count > (most := max(_MOST_ELEMENTS, _MOST_ELEMENTS_PER_LEVEL * self.levels)):
             raise InputError(
                 f"system: with {self.levels} levels its operators must be sparse, but its equation "
-                f"has {count:,} elements that are not 0, and the limit is "
-                f"{MOST_ELEMENTS_OF_GENERATORS:,}"
+                f"has {count:,} elements that are not 0, and the limit is {most:,}"
             )
 
     def infidelities(self, vectors: Vectors, target: Matrix) -> Floats:
         """1 − ⟨target|ρ|target⟩ for each state. The last axis but one runs along a state."""
-        if not self._pure:
+        if not self._on_kets:
             error_projector = np.eye(self.levels) - np.outer(target, target.conj())
             return np.asarray(_real_form(error_projector).ravel() @ vectors)
         # The norm of the part orthogonal to the target keeps digits that 1 − |overlap|² would lose.
@@ -152,7 +182,7 @@ class EquationOfMotion:
         """By observable, time and trajectory."""
         values = np.empty((len(self._observables), len(vectors), vectors.shape[2]))
         for own, observable in zip(values, self._observables, strict=True):
-            if self._pure:
+            if self._on_kets:
                 own[:] = [_real_products(kets, observable @ kets) for kets in vectors]
             else:
                 own[:] = _real_form(observable.toarray()).ravel() @ vectors
@@ -160,10 +190,24 @@ class EquationOfMotion:
 
     def distances(self, first: Vectors, second: Vectors) -> Floats:
         """½ tr (ρ₁ − ρ₂)² for each pair of states. For kets, this is their infidelity."""
-        if self._pure:
+        if self._on_kets:
             orthogonal = first - (second.conj() * first).sum(axis=-2, keepdims=True) * second
             return _real_products(orthogonal, orthogonal)
         return np.asarray(((first - second) ** 2).sum(axis=-2) / 2)
+
+
+def _decay(collapse: Sequence[Operator]) -> Operator:
+    return sum((each.conj().T @ each for each in collapse), zero(collapse[0].shape[0]))
+
+
+def _jumps(collapse: list[Operator], study: Study) -> QuantumJumps:
+    decay = _decay(collapse)
+    if (most := norm_bound(decay) * study.sequence.longest) > _MOST_JUMPS:
+        raise InputError(
+            f"collapse_operators: they may cause up to {most:.3g} quantum jumps per trajectory, "
+            f"but the limit is {_MOST_JUMPS:.0e} for a system this large"
+        )
+    return QuantumJumps(collapse, decay)
 
 
 def _real_products(left: Vectors, right: Vectors) -> Floats:

@@ -7,10 +7,11 @@ infidelity.
 """
 
 import math
+import threading
 from collections.abc import Sequence
 from functools import cached_property
 from itertools import compress
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from scipy import sparse
@@ -34,6 +35,8 @@ _ROUNDING_OF_WEIGHTS = 2.0**-52
 comes from rounding, as the x component of a pulse about y does."""
 _LARGEST_ROUNDED_NORM = 64.0
 """That share is taken of at most this norm, so that a large splitting hides no weak coupling."""
+_MOST_KEPT_PRODUCTS = 2**24
+"""Bounds the sparse matrices that are kept for further steps, to a round 128 MiB."""
 _FEWEST_FULL_ROWS = 64
 """From this many real rows on, BLAS is quicker for a matrix that is over a quarter full."""
 
@@ -51,13 +54,21 @@ class StepWeights(NamedTuple):
     """The index of that step, by time and trajectory."""
 
 
+class Stepper(Protocol):
+    lanes: int
+
+    def advance(self, steps: Floats, state: Floats) -> None: ...
+
+
 class Propagator:
     """exp(Σ weight · generator), acting on a real column for each of a multiple of `lanes` states.
 
-    Complex generators act on kets, which have the layout that `real_rows` gives.
+    Complex generators act on kets, which have the layout that `real_rows` gives. If `decays`, the
+    first of them also makes kets shrink.
     """
 
-    def __init__(self, generators: Sequence[Operator]) -> None:
+    def __init__(self, generators: Sequence[Operator], *, decays: bool = False) -> None:
+        self._decays, self._lock = decays, threading.Lock()
         self._generators, self._size = generators, generators[0].shape[0]
         self._on_kets = np.iscomplexobj(generators[0])
         self._is_small = self._size <= (MOST_DENSE_LEVELS if self._on_kets else MOST_DENSE_ENTRIES)
@@ -83,6 +94,9 @@ class Propagator:
                 self._mix(Series.of(*bounds[step].tolist()), used[step], steps[step], state)
             else:
                 turn_phases(state, self._cycles[:, used[step]] @ steps[step, used[step]])
+                if self._decays:
+                    shrinking = np.exp(np.outer(self._shrinking, steps[step, 0]))
+                    state.reshape(self._size, 2, -1)[:] *= shrinking[:, None]
 
     def _mix(self, series: Series, used: np.ndarray, weights: Floats, state: Floats) -> None:
         if self._is_small and self._is_quicker_dense(series, int(self._counts @ used)):
@@ -90,13 +104,24 @@ class Propagator:
             advanced = self._dense.apply(weights.T, vectors.T).T
             state[:] = real_rows(advanced)
             return
-        if (key := used.tobytes()) not in self._matrices:
-            self._matrices[key] = SparseMatrix(list(compress(self._real, used)))
-        self._matrices[key].apply(series, weights[used], state)
+        self._matrix(used).apply(series, weights[used], state)
+
+    def _matrix(self, used: np.ndarray) -> SparseMatrix:
+        """The sum of these generators. One thread lays it out, and the latest ones are kept."""
+        with self._lock:
+            kept, key = self._matrices, used.tobytes()
+            if key not in kept:
+                while sum(each.size for each in kept.values()) > _MOST_KEPT_PRODUCTS:
+                    del kept[next(iter(kept))]
+                generators = compress(self._generators, used)
+                kept[key] = SparseMatrix(
+                    [on_real_rows(each) if self._on_kets else each for each in generators]
+                )
+            return kept[key]
 
     def _is_quicker_dense(self, series: Series, elements: int) -> bool:
         """Compare rough counts of the processor's cycles per trajectory. Either way is exact."""
-        rows = self._real[0].shape[0]
+        rows = self._size * (1 + self._on_kets)
         if rows >= _FEWEST_FULL_ROWS and self._counts.max() > rows**2 / 4:
             return True
         products = 13 + math.log2(1 + series.radius)
@@ -116,20 +141,19 @@ class Propagator:
         return DenseExponential(np.array([each.toarray() for each in self._generators]))
 
     @cached_property
-    def _real(self) -> Sequence[Operator]:
-        return [_on_real_rows(each) if self._on_kets else each for each in self._generators]
-
-    @cached_property
     def _counts(self) -> np.ndarray:
-        return np.array([each.nnz for each in self._real])
+        """The elements of each generator, as it acts on real rows."""
+        reals = (np.count_nonzero(each.data.view(float)) for each in self._generators)
+        return np.array([count * (1 + self._on_kets) for count in reals])
 
     @cached_property
     def _bounds(self) -> Floats:
         """For each generator, bounds on the norms of the part that turns and that which decays."""
-        if self._on_kets:
-            return np.array([[norm_bound(each), 0.0] for each in self._generators])
-        parts = (((each - each.T) / 2, (each + each.T) / 2) for each in self._generators)
-        return np.array([[norm_bound(turning), norm_bound(decay)] for turning, decay in parts])
+        bounds = np.array([[norm_bound(each), 0.0] for each in self._generators])
+        for number in range(self._decays if self._on_kets else len(bounds)):
+            own, adjoint = self._generators[number], self._generators[number].conj().T
+            bounds[number] = norm_bound(own - adjoint) / 2, norm_bound(own + adjoint) / 2
+        return bounds
 
     @cached_property
     def _mixes(self) -> np.ndarray:
@@ -142,6 +166,10 @@ class Propagator:
         return np.array([each.diagonal().imag / math.tau for each in self._generators]).T
 
     @cached_property
+    def _shrinking(self) -> Floats:
+        return np.asarray(self._generators[0].diagonal().real)
+
+    @cached_property
     def _axes(self) -> Floats:
         """For each generator −iH of a qubit, the vector a in H = a · σ/2 + constant."""
         matrices = (1j * each.toarray() for each in self._generators)
@@ -150,9 +178,12 @@ class Propagator:
         )
 
 
-def _on_real_rows(generator: Operator) -> Operator:
-    parts = sparse.kron(generator.real, np.eye(2)) + sparse.kron(generator.imag, [[0, -1], [1, 0]])
-    matrix = sparse.csr_array(parts)
+def on_real_rows(generator: Operator) -> Operator:
+    """A complex matrix as a real one, for kets in the layout of `real_rows`."""
+    real, imaginary = generator.data.real, generator.data.imag
+    blocks = np.stack([real, -imaginary, imaginary, real], axis=1).reshape(-1, 2, 2)
+    shape = (2 * generator.shape[0],) * 2
+    matrix = sparse.bsr_array((blocks, generator.indices, generator.indptr), shape).tocsr()
     matrix.eliminate_zeros()
     return matrix
 
@@ -172,9 +203,11 @@ def complex_rows(states: Floats) -> Vectors:
 
 
 def propagate(
-    actual: Propagator, ideal: Propagator, start: Vectors, step_weights: StepWeights, count: int
+    actual: Stepper, ideal: Propagator, start: Vectors, step_weights: StepWeights, count: int
 ) -> Vectors:
     """Evolve `start` through every step of the first `count` trajectories.
+
+    It is one state for all of them, or has a column for each.
 
     Returns:
         The state vectors by time, entry and trajectory. They are those at each requested time, and
@@ -184,10 +217,10 @@ def propagate(
     steps, undo_pulses, partial_steps, step_of_time = (
         np.ascontiguousarray(each[..., :lanes]) for each in step_weights
     )
-    times, column = len(step_of_time), real_rows(start[:, None])
-    states = np.empty((times + 1, column.size, lanes))
+    times, columns = len(step_of_time), real_rows(start.reshape(len(start), -1))
+    states = np.empty((times + 1, len(columns), lanes))
     state, done = states[-1], 0
-    state[:] = column
+    state[:] = columns if start.ndim == 1 else columns[:, np.arange(lanes) % count]
     order = step_of_time.argsort(axis=None)
     stops, firsts = np.unique(step_of_time.ravel()[order], return_index=True)
     for stop, chosen in zip(stops, np.split(order, firsts[1:]), strict=False):
@@ -195,7 +228,7 @@ def propagate(
         (time, trajectory), done = np.divmod(chosen, lanes), stop
         states[time, :, trajectory] = state[:, trajectory].T
     actual.advance(steps[done:], state)
-    for index in range(times):
+    for index in range(len(partial_steps)):
         actual.advance(partial_steps[index : index + 1], states[index])
     ideal.advance(undo_pulses, state)
     return complex_rows(states[..., :count]) if np.iscomplexobj(start) else states[..., :count]

@@ -16,13 +16,14 @@ from qddsim.driver.refinement import refine
 from qddsim.study.study import Study
 from qddsim.synthesis.step_counts import Resolution, longest_gap
 from qddsim.synthesis.unresolved_noise import TOLERATED, UnresolvedNoise
-from qddsim.systems.dense import Vectors
 from qddsim.systems.drives import DriveChannel
 from qddsim.systems.equation import EquationOfMotion
 from qddsim.systems.operators import Operator, commutator, largest_element
-from qddsim.systems.propagation import StepWeights, propagate
+from qddsim.systems.paths import Paths
+from qddsim.systems.propagation import StepWeights
 from qddsim.systems.resonances import Levels
 from qddsim.systems.sampling import WeightSampler
+from qddsim.systems.sizes import fewest_trajectories
 
 MOST_STEPS = 20_000
 """The most steps per trajectory. It is a round figure that bounds a run's time and memory."""
@@ -37,7 +38,7 @@ _REFUSED_BIAS = 0.02
 judgement."""
 _PILOT_TRAJECTORIES = 64
 """One group of `LANES`, the fewest that are drawn. Coarse and fine steps see the same noise, so few
-trajectories are needed to compare them."""
+trajectories are needed to compare them. Above twelve qubits, only two blocks of them are solved."""
 _PILOT_TIMES = 3
 """About how many of the requested times the pilot checks. Each one more adds to its cost."""
 _FEWEST_COMPARED = 7
@@ -119,6 +120,7 @@ class _PilotRun:
 
     def __init__(self, study: Study, equation: EquationOfMotion, times: Floats) -> None:
         self._study, self._equation = study, equation
+        self._count = min(_PILOT_TRAJECTORIES, 2 * fewest_trajectories(equation.levels))
         self._sampler = WeightSampler(equation, times, _PILOT_TRAJECTORIES, steered=False)
         self._schedules = self._sampler.schedules(0, 0, _PILOT_TRAJECTORIES)
         trains = [drive.train for drive in equation.drives]
@@ -129,10 +131,21 @@ class _PilotRun:
         self._longest_gap = min(longest_gap(drive.study) for drive in equation.drives)
         self._mixing = _noncommuting_noise(study, equation)
         self._noiseless = self._solve(self._sampler.noiseless(self._schedules))
+        self._without_noise = self._figures(self._noiseless)
 
-    def _solve(self, step_weights: StepWeights) -> Vectors:
-        actual, ideal, start = self._equation.actual, self._equation.ideal, self._equation.start
-        return propagate(actual, ideal, start, step_weights, _PILOT_TRAJECTORIES)
+    def _solve(self, step_weights: StepWeights) -> Paths:
+        return self._equation.solve(step_weights, self._count, 0, 0)
+
+    def _distances(self, first: Paths, second: Paths) -> Floats:
+        pairs = zip(first.vectors, second.vectors, strict=True)
+        return first.mixed(np.array([self._equation.distances(*pair) for pair in pairs]))
+
+    def _figures(self, paths: Paths) -> Floats:
+        """The infidelity, each observable and the effect of the noise, by time and trajectory."""
+        equation = self._equation
+        infidelities = [equation.infidelities(each, equation.target) for each in paths.vectors]
+        values = np.concatenate([[infidelities], equation.expectation_values(paths.vectors)])
+        return np.concatenate([paths.mixed(values), [self._distances(paths, self._noiseless)]])
 
     def excess(self, per_pulse: int, per_gap: int) -> Floats:
         """The bias of the steps in pulses and in gaps, as multiples of what is allowed.
@@ -147,9 +160,11 @@ class _PilotRun:
             (max(2 * per_pulse, self._steps_to_resolve(self._width)), per_gap),
         ]
         grids = [self._sampler.grids(*cut) for cut in cuts[: 2 + self.has_finite_pulses]]
-        coarse, *finer = map(self._solve, self._sampler.draw(0, 0, self._schedules, grids))
-        changes = [self._relative_change(coarse, fine) for fine in finer]
-        effect = self._equation.distances(coarse[-1], self._noiseless[-1]).mean()
+        first, *finer = self._sampler.draw(0, 0, self._schedules, grids)
+        coarse = self._solve(first)
+        before = self._figures(coarse)
+        changes = [self._relative_change(coarse, before, self._solve(each)) for each in finer]
+        effect = before[-1, -1].mean()
         unresolved = self._unresolved_transitions(per_pulse, per_gap) / (effect + _ROUNDING**2)
         step = self._longest_gap / per_gap
         mixed = sum(size**2 * pair.infidelity(step, effect) for size, pair in self._mixing)
@@ -165,29 +180,19 @@ class _PilotRun:
         wanted = max(fastest * length, _STEPS_FOR_A_TRACE if unknown else _FEWEST_COMPARED)
         return math.ceil(min(wanted, MOST_STEPS / self._gaps))
 
-    def _relative_change(self, coarse: Vectors, fine: Vectors) -> float:
+    def _relative_change(self, coarse: Paths, before: Floats, fine: Paths) -> float:
         """The most that any result moves with finer steps, as a share of the noise's effect on it.
 
         A shift of a mean counts only beyond three of the pilot's standard errors.
         """
-        equation = self._equation
-        before, after, noiseless = (
-            np.r_[
-                equation.infidelities(each, equation.target)[None],
-                equation.expectation_values(each),
-                equation.distances(each, self._noiseless)[None],
-            ]
-            for each in (coarse, fine, self._noiseless)
-        )
+        after, noiseless = self._figures(fine), self._without_noise
         shifts = after - before
-        moved = np.abs(shifts.mean(axis=-1)) - 3 * shifts.std(axis=-1) / math.sqrt(
-            _PILOT_TRAJECTORIES
-        )
+        moved = np.abs(shifts.mean(axis=-1)) - 3 * shifts.std(axis=-1) / math.sqrt(self._count)
         sizes = np.abs(after).max(axis=(1, 2))[:, None]
         effects = np.sqrt(((after - noiseless) ** 2).mean(axis=-1))
         # Broadband noise moves the means too little for a pilot to see, but it separates the
         # coarse and the fine state of each trajectory.
-        separation = equation.distances(coarse, fine).mean(axis=-1) - _ROUNDING**2
+        separation = self._distances(coarse, fine).mean(axis=-1) - _ROUNDING**2
         shares = np.r_[moved - _ROUNDING * np.maximum(sizes, np.sqrt(sizes)), separation[None]]
         return float((shares / (np.r_[effects, after[-1:].mean(axis=-1)] + 1e-100)).max())
 

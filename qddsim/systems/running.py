@@ -14,7 +14,7 @@ from qddsim.base.errors import InputError, show
 from qddsim.runs.runner import run_points
 from qddsim.study.loading import StudyLike, load_study
 from qddsim.systems.results import SystemResult
-from qddsim.systems.sizes import check_times, why_no_states
+from qddsim.systems.sizes import check_size, why_no_states
 from qddsim.systems.subject import SystemSubject
 from qddsim.systems.sweeps import SystemSweep
 from qddsim.systems.system import System, checked_operator
@@ -102,7 +102,7 @@ def run_system(
         for name, operator in observables.items()
     }
     asked = np.zeros(0) if times is None else checked_times(times, math.inf)
-    check_times(system, asked.size)
+    check_size(system, asked.size)
     loaded = load_study(study)
     points = math.prod(map(len, loaded.sweep.values()))
     note = why_no_states(system, asked.size, points, stored=out is not None)

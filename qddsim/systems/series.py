@@ -97,6 +97,11 @@ class SparseMatrix:
             np.c_[examples.size + value_of[terms], owners[terms]], np.c_[element_of, places % rows]
         ].astype(np.int32, order="C")
 
+    @property
+    def size(self) -> int:
+        """How many products it lists."""
+        return len(self._pairs)
+
     def apply(self, series: Series, weights: Floats, state: Floats) -> None:
         """Advance `state` in place. `weights` has a row per generator, a column per trajectory."""
         constants = self._elements + self._values.size

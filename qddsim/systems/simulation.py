@@ -15,15 +15,15 @@ from qddsim.model.measured_band import noise_warnings
 from qddsim.model.prediction import Prediction
 from qddsim.runs.backends import PointPlan
 from qddsim.study.study import Study
-from qddsim.systems.dense import Vectors
 from qddsim.systems.equation import EquationOfMotion
 from qddsim.systems.kernels import LINE
 from qddsim.systems.operators import generic_ket
-from qddsim.systems.propagation import propagate
+from qddsim.systems.paths import Paths
 from qddsim.systems.refinement import choose_steps
 from qddsim.systems.sampling import WeightSampler
+from qddsim.systems.sizes import fewest_trajectories
 from qddsim.systems.state_sums import StateSum
-from qddsim.systems.sums import Details, SystemSums
+from qddsim.systems.sums import JUMPS, Details, SystemSums
 from qddsim.trajectories.sampling_method import SamplingMethod
 
 _NUMBERS_PER_BLOCK = 2**21
@@ -75,10 +75,12 @@ class SystemSimulation:
         equation = self._equation
         steps = sum(grid.edges.size for grid in self._grids) + times
         axes = sum(len(drive.operators) for drive in equation.drives)
-        footprint = steps * (1 + axes + len(equation.channels)) + (times + 64) * equation.start.size
+        footprint = steps * (1 + axes + len(equation.channels)) + (times + 64) * equation.entries
         noise = self._sampler.noise_cost + 1
         fitting = min(_NUMBERS_PER_BLOCK / footprint, _NANOSECONDS_OF_NOISE / noise)
-        return max(LANES, min(_LARGEST_BLOCK, int(fitting) // LANES * LANES))
+        return max(
+            fewest_trajectories(equation.levels), min(_LARGEST_BLOCK, int(fitting) // LANES * LANES)
+        )
 
     def _method(self) -> SamplingMethod:
         sampler = self._sampler
@@ -88,30 +90,35 @@ class SystemSimulation:
         ]
         unsteered = dict.fromkeys(part for method in methods for part in method.unsteered)
         rarest = min(methods, key=lambda method: method.rarest)
-        return replace(rarest, unsteered=tuple(unsteered))
+        return replace(rarest, unsteered=(*unsteered, *[JUMPS] * self._equation.has_jumps))
 
     def _marks(self) -> tuple[float, ...]:
         """As a qubit's fingerprint. A system may have no infidelity, but it has this overlap."""
-        vectors, equation = self._trajectories(1, LINE)[0], self._equation
+        paths, equation = self._trajectories(1, LINE)[0], self._equation
         kets = equation.target, generic_ket(equation.levels) / np.sqrt(equation.levels)
-        tally = Tally.of(np.array([equation.infidelities(vectors[-1], ket) for ket in kets]))
+        values = np.array([equation.infidelities(paths.vectors[-1], ket) for ket in kets])
+        tally = Tally.of(paths.mixed(values))
         return (*tally.mean.tolist(), *tally.standard_error.tolist())
 
-    def _trajectories(self, number: int, count: int) -> tuple[Vectors, list[Schedules]]:
+    def _trajectories(self, number: int, count: int) -> tuple[Paths, list[Schedules]]:
         equation, sampler = self._equation, self._sampler
         schedules = sampler.schedules(self._seed, number, count)
         (steps,) = sampler.draw(self._seed, number, schedules, [self._grids])
-        return propagate(equation.actual, equation.ideal, equation.start, steps, count), schedules
+        return equation.solve(steps, count, self._seed, number), schedules
 
     def _summarize(self, number: int, count: int) -> SystemSums:
-        (vectors, schedules), equation = self._trajectories(number, count), self._equation
-        infidelities = equation.infidelities(vectors[-1], equation.target)
+        (paths, schedules), equation = self._trajectories(number, count), self._equation
+        vectors = paths.vectors
+        infidelities = paths.mixed(equation.infidelities(vectors[-1], equation.target))
+        of_jumps = [] if paths.hits is None else [paths.chance, *paths.hits]
         weights = self._sampler.importance(self._seed, number, schedules, count)
         each = np.ones(count) if weights is None else weights
-        states = StateSum.of(vectors, weights, equation.levels) if self._keeps_states else None
+        states = None
+        if self._keeps_states:
+            states = StateSum.of(vectors, paths.weights(weights), equation.levels)
         return SystemSums(
-            Tally.of(infidelities[None], weights),
+            Tally.of(np.array([infidelities, *of_jumps]), weights),
             np.sum([own.mistimed[:, :count] @ each for own in schedules], axis=0),
-            Details(Tally.of(equation.expectation_values(vectors), weights), states),
+            Details(Tally.of(paths.mixed(equation.expectation_values(vectors)), weights), states),
             largest=float((infidelities * each).max()),
         )

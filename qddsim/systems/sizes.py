@@ -2,8 +2,14 @@
 
 from qddsim.base.compiling import LANES
 from qddsim.base.errors import InputError
+from qddsim.systems.kernels import LINE
 from qddsim.systems.system import System
 
+LARGEST_KET = 2**16
+"""The most levels, which admits sixteen qubits. A chain of those takes over 1 GB to prepare."""
+LARGEST_DENSITY_MATRIX = 64
+"""The most levels that are evolved as a density matrix, which has no scatter from quantum jumps. A
+trajectory of six qubits then takes as long as some tens of them would as kets."""
 LARGEST_KEPT_STATE = 4096
 """The most levels for which a result holds density matrices. Each then takes 256 MiB."""
 _MOST_ELEMENTS = 2**23
@@ -18,12 +24,24 @@ def is_pure(system: System) -> bool:
     return bool(system.initial_state.isket and not system.collapse_operators)
 
 
-def check_times(system: System, count: int) -> None:
-    levels = system.initial_state.shape[0]
-    entries = levels if is_pure(system) else levels**2
-    most = max(_MOST_ELEMENTS // max(levels**2, LANES * entries), _TIMES_AT_ANY_SIZE)
-    if count > most:
-        raise InputError(f"times: {count} exceed the limit of {most} for {levels} levels")
+def holds_kets(system: System) -> bool:
+    """Whether a trajectory is a ket, and not a density matrix."""
+    return is_pure(system) or system.initial_state.shape[0] > LARGEST_DENSITY_MATRIX
+
+
+def fewest_trajectories(levels: int) -> int:
+    """How many are evolved at once at least. Above twelve qubits, `LANES` would be too large."""
+    return LANES if levels <= LARGEST_KEPT_STATE else LINE
+
+
+def check_size(system: System, times: int) -> None:
+    if (levels := system.initial_state.shape[0]) > LARGEST_KET:
+        raise InputError(f"initial_state: {levels} levels exceed the limit of {LARGEST_KET}")
+    paths = 2 if system.collapse_operators else 1
+    block = fewest_trajectories(levels) * (paths * levels if holds_kets(system) else levels**2)
+    kept = levels**2 if levels <= LARGEST_KEPT_STATE else 0
+    if times > (most := max(_MOST_ELEMENTS // max(kept, block), _TIMES_AT_ANY_SIZE)):
+        raise InputError(f"times: {times} exceed the limit of {most} for {levels} levels")
 
 
 def why_no_states(system: System, times: int, points: int, *, stored: bool) -> str | None:

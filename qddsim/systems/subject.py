@@ -20,6 +20,7 @@ from qddsim.systems.equation import EquationOfMotion, check_study
 from qddsim.systems.operators import MOST_DENSE_LEVELS, Operator
 from qddsim.systems.results import SystemResult
 from qddsim.systems.simulation import SystemSimulation
+from qddsim.systems.sizes import holds_kets, is_pure
 from qddsim.systems.sums import SystemProgress, SystemSums
 from qddsim.systems.system import System
 from qddsim.trajectories.simulation import Summary
@@ -53,8 +54,10 @@ class SystemSubject(Subject):
         return study.run.trajectories if self._is_random(study) else 2
 
     def _is_random(self, study: Study) -> bool:
+        if study.noise or (holds_kets(self.system) and not is_pure(self.system)):
+            return True
         controls = own_studies(self.system, study) or [study]
-        return bool(study.noise) or any(ScheduleSampler(own).is_random for own in controls)
+        return any(ScheduleSampler(own).is_random for own in controls)
 
     def _times_in(self, study: Study) -> Floats:
         return checked_times(self.times, study.sequence.shortest) if self.times.size else self.times
@@ -73,6 +76,7 @@ class SystemSubject(Subject):
     def point(
         self, study: Study, progress: Progress, total: Summary, request: Request, resumed: int
     ) -> SystemResult:
+        assert isinstance(progress, SystemProgress)
         assert isinstance(total, SystemSums)
         names, tally, sums = self.observables, total.details.observables, total.details.states
         means = np.zeros(0) if sums is None else sums.into_means(tally.weight)
@@ -81,8 +85,7 @@ class SystemSubject(Subject):
         reached, capped = progress.verdict(total, request, "trajectories")
         if request.target is not None and not self._is_random(study):
             reached, capped = True, []
-        few = progress.plan.method.carried_by_few(total.tally, total.largest)
-        doubts = [few] if few and self._has_target else []
+        doubts = progress.doubts(total, has_infidelity=self._has_target)
         dropped, delayed, reordered = total.mistimed_pulses
         return SystemResult(
             study=study,

@@ -13,6 +13,13 @@ from qddsim.runs.target import shortfall
 from qddsim.systems.state_sums import StateSum
 from qddsim.trajectories.simulation import Summary
 
+JUMPS = "the collapse operators"
+"""What a `SamplingMethod` calls quantum jumps, among the parts that may have rare events."""
+_FEWEST_HITS = 3
+"""A run that expects fewer jumps of some kind has over a 5% chance to meet none."""
+_NEVER = 1e-13
+"""A probability of jumping below this may be the rounding error of a norm."""
+
 
 @dataclass(frozen=True)
 class Details:
@@ -29,7 +36,7 @@ class Details:
 
 @dataclass(frozen=True)
 class SystemSums(Summary):
-    """The first row of `tally` is the final infidelity."""
+    """The rows of `tally` are the final infidelity, and any `chance` and `hits` of `Paths`."""
 
     details: Details
 
@@ -65,7 +72,33 @@ class SystemProgress(Progress):
 
     def shortfall(self, total: Summary, target: float) -> str | None:
         """There is no model to reveal a missed event, so one is feared only where it may exist."""
-        return shortfall(total, self.plan, target, reach=float(bool(self.plan.method.unsteered)))
+        unsteered = self.plan.method.unsteered
+        reach = float(total.tally.mean[1] if unsteered == (JUMPS,) else bool(unsteered))
+        return shortfall(total, self.plan, target, reach)
+
+    def doubts(self, total: SystemSums, *, has_infidelity: bool) -> list[str]:
+        """The warnings on events that were too rare for these trajectories."""
+        tally, method = total.tally, self.plan.method
+        few = method.carried_by_few(tally, total.largest) if has_infidelity else None
+        found = [few] if few else []
+        if JUMPS not in method.unsteered:
+            return found
+        infidelity, chance, *hits = tally.mean.tolist()
+        rare = [k for k, mean in enumerate(hits) if 0 < mean * tally.count < _FEWEST_HITS]
+        unseen, error = chance * sum(hits[k] for k in rare), float(tally.standard_error[0])
+        if unseen > max(_NEVER, 0.0 if total.details.observables.mean.size else error):
+            found.append(
+                f"collapse_operators.{rare[0]}{f' and {len(rare) - 1} more' * (len(rare) > 1)}: "
+                f"{tally.count:,} trajectories are too few to sample these jumps, so the error "
+                f"bars may leave out an effect of probability {unseen:.2g}; run more trajectories"
+            )
+        elif has_infidelity and chance / tally.count > max(_NEVER, error, 0.1 * infidelity):
+            found.append(
+                f"rare events may be missing: quantum jumps that are too rare for {tally.count:,} "
+                f"trajectories could add {chance / tally.count:.2g} to the infidelity; run more "
+                "trajectories"
+            )
+        return found
 
     def packed(self) -> dict[str, Any]:
         ends = [total for total in self.kept() if isinstance(total, SystemSums)]

@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from qddsim.base.arguments import real_array
 from qddsim.base.arrays import Floats
 from qddsim.base.errors import InputError, show
+from qddsim.systems.mixtures import eigenstates
 from qddsim.systems.operators import (
     MOST_DENSE_LEVELS,
     Matrix,
@@ -27,7 +28,7 @@ from qddsim.systems.operators import (
 
 _LARGEST_DRIVE = 4096.0
 """Bounds the norm of a large system's ideal drive, whose check takes a time in proportion. It is
-twice that of the largest spin that can be run."""
+twice that of a spin with 4,096 levels."""
 
 
 @dataclass(frozen=True)
@@ -305,10 +306,11 @@ def _checked_list(name: str, values: Any) -> Sequence[Any]:
 
 
 def _check_state(name: str, state: Any) -> None:
-    if isinstance(state, qutip.Qobj) and np.isfinite(matrix := state.full()).all():
-        if state.isket and abs(np.linalg.norm(matrix) - 1) < 1e-6:
+    if isinstance(state, qutip.Qobj) and state.isket:
+        if abs(np.linalg.norm(state.full()) - 1) < 1e-6:
             return
+    elif isinstance(state, qutip.Qobj) and np.isfinite((matrix := sparse_form(state)).data).all():
         density = state.isoper and state.isherm and abs(matrix.trace() - 1) < 1e-6
-        if density and np.linalg.eigvalsh(matrix)[0] > -1e-9:
+        if density and eigenstates(matrix)[0].min() > -1e-9:
             return
     raise InputError(f"{name}: should be a normalised ket or density matrix, as a qutip.Qobj")

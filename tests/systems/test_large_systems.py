@@ -114,10 +114,13 @@ def test_the_bound_on_unresolved_transitions_holds_from_every_level(seed, step, 
 
 def test_what_is_too_large_is_refused_by_name():
     free, full = study("free"), qutip.Qobj(np.ones((40, 40)))
-    with pytest.raises(qddsim.InputError, match="4097 levels exceed the limit of 4096"):
-        run_system(System(initial_state=qutip.basis(4097, 0)), free)
-    with pytest.raises(qddsim.InputError, match="65 levels exceed the limit of 64"):
-        run_system(System(initial_state=qutip.fock_dm(65, 0)), free)
+    with pytest.raises(qddsim.InputError, match="65537 levels exceed the limit of 65536"):
+        run_system(System(initial_state=qutip.basis(65537, 0)), free)
+    with pytest.raises(qddsim.InputError, match="initial_state: its coherences join 1,025 levels"):
+        System(initial_state=qutip.Qobj(np.ones((1025, 1025)) / 1025))
+    leak = math.sqrt(1000) * qutip.destroy(65)
+    with pytest.raises(qddsim.InputError, match=r"collapse_operators: .* 6.4e\+04 quantum jumps"):
+        run_system(System(initial_state=qutip.basis(65, 1), collapse_operators=[leak]), free)
     with pytest.raises(qddsim.InputError, match="with 40 levels its operators must be sparse"):
         run_system(System(initial_state=qutip.basis(40, 0), collapse_operators=[full]), free)
     with pytest.raises(qddsim.InputError, match=r"hamiltonian: .* 2e\+09 rad"):
