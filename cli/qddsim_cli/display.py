@@ -113,5 +113,5 @@ def progress_bar(label: str = "trajectories") -> Iterator[Callable[[int, int], N
     from rich.progress import Progress
 
     with Progress(console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
-        task = bar.add_task("preparing (the first run compiles kernels)", total=None)
+        task = bar.add_task("preparing", total=None)
         yield lambda done, total: bar.update(task, description=label, completed=done, total=total)

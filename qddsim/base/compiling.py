@@ -6,14 +6,20 @@ from typing import Any, TypeVar, cast
 import numba
 
 from qddsim.base.kernel_cache import attach_cache
+from qddsim.base.kernel_pipeline import KernelCompiler, PluginCompiler
 
 LANES = 64
 """Kernels take trajectories this many at a time, as the last and contiguous axis. It is a multiple
 of every SIMD width, so that no loop has a remainder, and a row of 512 bytes lets a kernel's working
 rows stay in the first-level cache. The random streams depend on it."""
 _F = TypeVar("_F", bound=Callable[..., Any])
-_PLUGIN_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
-_OPTIONS = _PLUGIN_OPTIONS | {"fastmath": {"contract"}, "no_cfunc_wrapper": True}
+_SHARED_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
+_PLUGIN_OPTIONS = _SHARED_OPTIONS | {"pipeline_class": PluginCompiler}
+_OPTIONS = _SHARED_OPTIONS | {
+    "pipeline_class": KernelCompiler,
+    "fastmath": {"contract"},
+    "no_cfunc_wrapper": True,
+}
 
 
 def _cached(function: _F, options: dict[str, Any]) -> _F:

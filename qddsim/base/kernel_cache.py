@@ -14,12 +14,14 @@ import os
 import pickle
 import sys
 from contextlib import suppress
+from functools import cache
 from pathlib import Path
 from typing import Any
 
 import llvmlite
 import numba
 import numpy as np
+from llvmlite.binding import address_of_symbol
 
 from qddsim.base.errors import InputError
 from qddsim.base.files import write_file
@@ -54,11 +56,36 @@ def _platform(target: Any) -> tuple[object, ...]:
     return versions, settings, target.codegen().magic_tuple()
 
 
+@cache
+def _compiler_digest() -> str:
+    """The machine code also depends on our shortcuts through Numba's compiler."""
+    sources = sorted(Path(__file__).parent.glob("kernel_*.py"))
+    return hashlib.sha256(b"".join(map(Path.read_bytes, sources))).hexdigest()
+
+
+def _outside_symbols(library: Any) -> list[str]:
+    """The functions and variables that machine code needs from the process that loads it."""
+    module = library._final_module
+    needed = (
+        part.name for part in (*module.functions, *module.global_variables) if part.is_declaration
+    )
+    return [name for name in needed if not name.startswith("llvm.")]
+
+
+def _provide(symbols: list[str], target: Any) -> None:
+    """Numba's runtime is all that most kernels need. Its whole compiler is slow to load."""
+    from numba.core.runtime import rtsys
+
+    rtsys.initialize(target)
+    if not all(map(address_of_symbol, symbols)):
+        target.refresh()
+
+
 def _checksum(digest: str, content: bytes) -> bytes:
     return hashlib.sha256(digest.encode() + content).digest()
 
 
-def _log(message: str) -> None:
+def log(message: str) -> None:
     if os.environ.get("NUMBA_DEBUG_CACHE", "0") != "0":
         print(f"[cache] {message}")
 
@@ -79,14 +106,14 @@ class _KernelCache:
         try:
             return self._load(*arguments, **options)
         except Exception as error:
-            _log(f"{self._name} cannot be loaded: {error!r}")
+            log(f"{self._name} cannot be loaded: {error!r}")
             return None
 
     def save_overload(self, *arguments: Any, **options: Any) -> None:
         try:
             self._save(*arguments, **options)
         except Exception as error:
-            _log(f"{self._name} cannot be saved: {error!r}")
+            log(f"{self._name} cannot be saved: {error!r}")
 
     def _load(self, signature: Any, target: Any) -> Any:
         from numba.core.compiler import CompileResult
@@ -97,7 +124,7 @@ class _KernelCache:
             return None
         variant = digest_of((self._name, function.__module__, str(signature), _platform(target)))
         name = f"{source.stem}.{function.__name__.strip('<>')}.{variant[:16]}.nbc"
-        digest = variant + digest_of((self._dispatcher, signature))
+        digest = variant + _compiler_digest() + digest_of((self._dispatcher, signature))
         files = [folder / name for folder in _folders(source)]
         self._missed[signature] = files, digest
         for file in files:
@@ -105,9 +132,10 @@ class _KernelCache:
                 stored = file.read_bytes()
                 checksum, content = stored[:_CHECKSUM_BYTES], stored[_CHECKSUM_BYTES:]
                 if checksum == _checksum(digest, content):
-                    target.refresh()
-                    compiled = CompileResult._rebuild(target, *pickle.loads(content))
-                    _log(f"data loaded from {str(file)!r}")
+                    symbols, parts = pickle.loads(content)
+                    _provide(symbols, target)
+                    compiled = CompileResult._rebuild(target, *parts)
+                    log(f"data loaded from {str(file)!r}")
                     return compiled
         return None
 
@@ -118,10 +146,10 @@ class _KernelCache:
         if signature not in self._missed or compiled.library.has_dynamic_globals or compiled.lifted:
             return
         files, digest = self._missed.pop(signature)
-        content = dumps(compiled._reduce())
+        content = dumps((_outside_symbols(compiled.library), compiled._reduce()))
         for file in files:
             with suppress(OSError, InputError):
                 file.parent.mkdir(parents=True, exist_ok=True)
                 write_file(file, _checksum(digest, content) + content)
-                _log(f"data saved to {str(file)!r}")
+                log(f"data saved to {str(file)!r}")
                 return

@@ -206,6 +206,17 @@ def test_a_numba_without_the_private_parts_compiles_each_time(lab, monkeypatch, 
     assert [lab.call(), lab.call()] == [(ANSWER, False)] * 2
 
 
+def test_loading_a_kernel_does_not_load_numbas_compiler(lab):
+    script = f"{CALL}; import sys; print(int('numba.np.arraymath' in sys.modules))"
+    assert [lab.in_new_process(script), lab.in_new_process(script)] == [[ANSWER, 1], [ANSWER, 0]]
+
+
+def test_a_kernel_that_needs_more_than_numbas_runtime_is_loaded_too(lab):
+    lab.edit("lab_kernel", "1000.0", "(hash(str(int(pair.second))) == hash('5'))")
+    script = f"{CALL}; print(len(lab_kernel.total.stats.cache_hits))"
+    assert [lab.in_new_process(script), lab.in_new_process(script)] == [[123, 0], [123, 1]]
+
+
 def test_every_kernel_of_ours_can_be_cached():
     kernels = set()
     for package in (qddsim, qddsim_noise):

@@ -1,0 +1,32 @@
+"""Remembering the type of `a + b` and the like, for given types of `a` and `b`.
+
+Numba works it out several times for each place in the code, and each time tries every meaning that
+`+` has, for strings, dates and arrays too.
+"""
+
+from typing import Any
+
+from numba.core.errors import TypingError
+from numba.core.types.functions import BaseFunction
+
+_work_out = BaseFunction.get_call_type
+_known: dict[tuple[Any, ...], Any] = {}
+"""A signature, or the error that there is none. A function that gains a meaning is a new key."""
+
+
+def remembered_call_type(function: Any, context: Any, arguments: Any, keywords: Any) -> Any:
+    key = function, context, *arguments
+    if keywords or key not in _known:
+        try:
+            signature = _work_out(function, context, arguments, keywords)
+        except TypingError as error:
+            if not keywords and getattr(function.typing_key, "__module__", "") == "_operator":
+                _known[key] = error
+            raise
+        # A meaning that Numba compiles from Python depends on the caller's options too.
+        if not keywords and function.get_impl_key(signature) is function.typing_key:
+            _known[key] = signature
+        return signature
+    if isinstance(_known[key], TypingError):
+        raise _known[key].with_traceback(None)
+    return _known[key]
