@@ -27,6 +27,10 @@ def remembering() -> Iterator[None]:
         _MEMORY.reset(before)
 
 
+def is_remembering() -> bool:
+    return _MEMORY.get() is not None
+
+
 def remembered(key: Hashable, compute: Callable[[], _T]) -> _T:
     """`compute()`, or what it gave for this key before. The caller must not change the value."""
     memory = _MEMORY.get()

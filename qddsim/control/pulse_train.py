@@ -7,6 +7,8 @@ from functools import cached_property
 import numpy as np
 
 from qddsim.base.arrays import Floats
+from qddsim.base.remembering import remembered
+from qddsim.specs.content import content_token
 from qddsim.specs.pulse import Pulse
 from qddsim.study.study import Study
 
@@ -35,6 +37,11 @@ class PulseTrain:
 
     @classmethod
     def of(cls, study: Study) -> "PulseTrain":
+        key = "train", content_token(study.sequence), content_token(study.pulse)
+        return remembered(key, lambda: cls._built(study))
+
+    @classmethod
+    def _built(cls, study: Study) -> "PulseTrain":
         sequence, pulse = study.sequence, study.pulse
         (targets, axes), drive = sequence.targets(), sequence.waveform()
         angles, poles = sequence.rotations(targets.size)

@@ -9,7 +9,7 @@ from typing import Any
 from qddsim.base.remembering import remembering
 from qddsim.specs.unit_noise import by_spectrum
 from qddsim.study.study import Study
-from qddsim.trajectories.shared_draws import schedule_token
+from qddsim.synthesis.shared_control import schedule_token
 
 Group = list[int]
 """The indices of points that have the same schedules, and can advance together."""
@@ -17,10 +17,10 @@ Group = list[int]
 
 def batches(points: Sequence[tuple[dict[str, Any], Study]], most: int) -> list[list[Group]]:
     """Groups of points, in batches that share their set-up. A batch has at most `most` points."""
-    families: dict[int, Group] = {}
+    families: dict[tuple[int, int | None], Group] = {}
     with remembering():
         for index, (_, study) in enumerate(points):
-            families.setdefault(schedule_token(study), []).append(index)
+            families.setdefault((schedule_token(study), study.run.seed), []).append(index)
     found: list[list[Group]] = []
     for family in families.values():
         for group in [family] if len(family) <= most else _split(points, family, most):

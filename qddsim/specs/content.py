@@ -5,7 +5,7 @@ from collections.abc import Collection, Hashable
 import numpy as np
 from pydantic import BaseModel
 
-from qddsim.base.remembering import remembered, token
+from qddsim.base.remembering import is_remembering, remembered, token
 
 
 def content_token(table: BaseModel, without: Collection[str] = ()) -> int:
@@ -13,6 +13,8 @@ def content_token(table: BaseModel, without: Collection[str] = ()) -> int:
 
     What a table has read from a file counts too.
     """
+    if not is_remembering():
+        return token()
 
     def found() -> tuple[BaseModel, int]:
         values = {**vars(table), **(table.__pydantic_private__ or {})}

@@ -18,6 +18,7 @@ from qddsim.control.schedules import EMPTY, ScheduleSampler
 from qddsim.specs.noise import Axis
 from qddsim.study.study import Study
 from qddsim.synthesis.rotating_axes import steady_fields, stepped_axis, toggling_axis
+from qddsim.synthesis.shared_control import schedule_token
 from qddsim.synthesis.slow_band import slow_factor, slow_powers
 from qddsim.synthesis.spectrum_cells import SpectrumCells
 
@@ -50,8 +51,14 @@ Prober = Callable[[Study, Axis, float], list[Probe]]
 
 def draw_probes(study: Study, axis: Axis, until: float = math.inf) -> list[Probe]:
     """Probes of the noise on `axis` up to the time `until`, the same for every seed."""
-    schedule_sampler = ScheduleSampler(study)
     fields = steady_fields(study, axis)
+    key = schedule_token(study), study.pulse.angle_error, fields is not None and fields.tobytes()
+    found = remembered((draw_probes, *key, axis, until), lambda: _drawn(study, axis, until, fields))
+    return list(found)
+
+
+def _drawn(study: Study, axis: Axis, until: float, fields: Floats | None) -> list[Probe]:
+    schedule_sampler = ScheduleSampler(study)
     varied = schedule_sampler.is_random or (fields is not None and len(fields) > 1)
     drawn = schedule_sampler.draw(np.random.default_rng(0), _SCHEDULES if varied else 1)
     probes = []

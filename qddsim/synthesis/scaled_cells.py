@@ -60,6 +60,13 @@ class ScaledCells:
             (each.cells(duration), power) for each, power in powers_of(sources, duration)
         ]
 
+    @classmethod
+    def joined(cls, spectra: Sequence["ScaledCells"]) -> "ScaledCells":
+        """The sum of `spectra`."""
+        whole = cls((), 1.0)
+        whole._parts = [part for each in spectra for part in each._parts]
+        return whole
+
     def total(self, key: Hashable, linear: Callable[[SpectrumCells], Any]) -> Any:
         """A quantity that is linear in the spectrum. `key` names it, and all else that it uses."""
         return sum(

@@ -16,7 +16,6 @@ import functools
 import math
 
 import numpy as np
-from numpy.polynomial.chebyshev import poly2cheb
 
 from qddsim.base.arrays import Floats
 from qddsim.base.compiling import LANES, inlined, kernel
@@ -57,6 +56,21 @@ def slow_powers(times: Floats, duration: float) -> Floats:
     return np.vander(2 * times / duration - 1, TERMS + 1, True)[:, 1:]
 
 
+@functools.cache
+def _to_chebyshev() -> Floats:
+    """x, x², … in a row each, by their parts of T₁, T₂, …: xⁿ = 2¹⁻ⁿ Σₖ C(n, (n − k)/2) Tₖ."""
+    powers = range(1, TERMS + 1)
+    return np.array(
+        [
+            [
+                math.comb(n, (n - k) // 2) * 2.0 ** (1 - n) if k in range(n, 0, -2) else 0.0
+                for k in powers
+            ]
+            for n in powers
+        ]
+    )
+
+
 def trimmed(factor: Floats, slack: float) -> Floats:
     """`factor`, without the terms and normals that change ∫β by less than `slack` radians.
 
@@ -64,8 +78,7 @@ def trimmed(factor: Floats, slack: float) -> Floats:
     changes C² only at second order. It may be 50 times as large, and still cost under a tenth as
     much of C².
     """
-    powers = list(enumerate(np.eye(TERMS + 1)))[1:]
-    to_chebyshev = np.array([np.pad(poly2cheb(row), (0, TERMS - n))[1:] for n, row in powers])
+    to_chebyshev = _to_chebyshev()
     series = factor @ to_chebyshev
     sizes = np.linalg.norm(series, axis=0)
     terms = next(count for count in _TERM_COUNTS if sizes[count:].sum() <= slack)

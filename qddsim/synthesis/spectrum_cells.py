@@ -79,15 +79,24 @@ class SpectrumCells:
                 )
         return np.unique(np.concatenate(found))
 
+    def extended(self, high: float) -> Floats:
+        """The edges, going on up to `high` if they end below it."""
+        further = np.arange(1, math.log(high / self.edges[-1], _RATIO) + 1)
+        return np.concatenate([self.edges, self.edges[-1] * _RATIO**further])
+
     def cut(self, marks: Floats) -> Floats:
         """The edges between the first and last of the sorted `marks`, with the marks added."""
         first, last = np.searchsorted(self.edges, [marks[0], marks[-1]])
         return np.union1d(self.edges[first:last], marks)
 
+    @staticmethod
+    def nodes(edges: Floats) -> Floats:
+        """Three nodes ω per cell."""
+        return np.asarray(edges[:-1, None] + np.diff(edges)[:, None] * _NODES)
+
     def quadrature(self, edges: Floats) -> tuple[Floats, Floats]:
-        """Three nodes ω per cell, and the variance of β that each stands for."""
-        width = np.diff(edges)[:, None]
-        omega = edges[:-1, None] + width * _NODES
+        """The `nodes`, and the variance of β that each stands for."""
+        omega, width = self.nodes(edges), np.diff(edges)[:, None]
         return omega, self._density(omega) * width * (_WEIGHTS / math.pi)
 
     def reaches(self, omega: float) -> bool:

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qddsim.base.arrays import Floats
+from qddsim.base.arrays import Floats, Indices
 from qddsim.base.errors import InputError
 from qddsim.control.pulse_train import PulseTrain
 from qddsim.specs.noise import Axis, Noise
@@ -47,6 +47,8 @@ _LINEAR_ANGLE = 0.5
 """The rms angle in radians, gathered within one pulse, above which the linear estimate of the bias
 is not trusted. It is a round figure, which trades the cost of a pilot against that risk.
 """
+_QUARTER_OCTAVES = 4100
+"""So many hold every finite number."""
 
 
 @dataclass(frozen=True)
@@ -76,8 +78,8 @@ def steps_commute(study: Study) -> bool:
 
 def longest_gap(study: Study) -> float:
     """The longest time without a pulse, in seconds, if every pulse lands on its target."""
-    sequence = study.sequence
-    return float(np.diff(sequence.targets()[0], prepend=0.0, append=sequence.longest).max())
+    train = PulseTrain.of(study)
+    return float(np.diff(np.concatenate([[0.0], train.targets, [train.duration]])).max())
 
 
 def peak_rabi_frequency(study: Study) -> float:
@@ -150,9 +152,8 @@ def _in_doubt(study: Study, cells: dict[Axis, ScaledCells]) -> bool:
         return False
     if set(cells) != {"z"} or study.qubit.initial_state != "x" or not PulseTrain.of(study).is_plain:
         return True
-    omega, variance = cells["z"].band(0.0, math.inf)
     drift = sum(abs(source.mean_shift()) for source in study.noise)
-    return rms_angle(drift, omega, variance, study.pulse.width) > _LINEAR_ANGLE
+    return _rms_angle_of(drift, cells["z"], study.pulse.width) > _LINEAR_ANGLE
 
 
 def rms_angle(drift: float, omega: Floats, variance: Floats, time: float) -> float:
@@ -162,6 +163,13 @@ def rms_angle(drift: float, omega: Floats, variance: Floats, time: float) -> flo
     """
     gathered = time**2 / (1 + (omega * time) ** 2 / 4)
     return math.sqrt((drift * time) ** 2 + variance @ gathered)
+
+
+def _rms_angle_of(drift: float, noise: ScaledCells, time: float) -> float:
+    gathered = noise.total(
+        (rms_angle, time), lambda part: rms_angle(0.0, *part.band(0.0, math.inf), time) ** 2
+    )
+    return math.sqrt((drift * time) ** 2 + gathered)
 
 
 def _pulse_bias(study: Study, axis: Axis, cells: ScaledCells, steps: np.ndarray) -> np.ndarray:
@@ -174,7 +182,7 @@ def _pulse_bias(study: Study, axis: Axis, cells: ScaledCells, steps: np.ndarray)
     """
     duration = study.sequence.longest
     rabi = peak_rabi_frequency(study)
-    pulses = study.sequence.targets()[0].size
+    pulses = PulseTrain.of(study).targets.size
     repetition = math.pi * pulses / study.sequence.shortest
 
     def losses(part: SpectrumCells) -> Floats:
@@ -219,12 +227,11 @@ def _steps_per_gap(study: Study, cells: dict[Axis, ScaledCells], count: int) -> 
     idle = {axis: each for axis, each in cells.items() if is_drive or axis != "amplitude"}
     drift = sum(abs(sum(s.mean_shift() for s in study.noise if s.axis == axis)) for axis in idle)
     drift += max(longitudinal, transverse) + PulseTrain.of(study).strongest_field
-    bands = [spectrum.band(0.0, math.inf) for spectrum in idle.values()]
-    omega, variance = (np.concatenate(part) for part in zip(*bands, strict=True))
-    narrow, shares = _narrow_peaks(study, omega, variance)
+    noise = ScaledCells.joined(list(idle.values()))
+    narrow, shares = _narrow_peaks(study, noise)
     while count <= MOST_STEPS:
         step = gap / count
-        turned = rms_angle(drift, omega, variance, step)
+        turned = _rms_angle_of(drift, noise, step)
         # A narrow peak beats against the steps; the errors of a broad spectrum average out.
         beat_bias = turned * (shares @ np.minimum(narrow * step / 6, 1))
         if turned <= GAP_ANGLE and beat_bias <= STEP_BIAS:
@@ -233,15 +240,26 @@ def _steps_per_gap(study: Study, cells: dict[Axis, ScaledCells], count: int) -> 
     return count
 
 
-def _narrow_peaks(study: Study, omega: Floats, variance: Floats) -> tuple[Floats, Floats]:
+def _narrow_peaks(study: Study, noise: ScaledCells) -> tuple[Floats, Floats]:
     """The frequencies at which the spectrum has narrow peaks, and their shares of the error.
 
     The power is summed in quarter octaves. One is a peak if it holds 1.5 times the geometric mean
     of those half an octave to either side, a ratio that is 1 for any power law.
     """
-    duration, gaps = study.sequence.longest, study.sequence.targets()[0].size + 1
-    filtered = variance / (1 + (omega * duration) ** 2 / (4 * gaps))
-    band = np.floor(4 * np.log2(np.maximum(omega * duration, 1))).astype(int) + 1
-    power = np.bincount(band, filtered, band.max(initial=0) + 3)
-    narrow = (band > 2) & (power[band] > 1.5 * np.sqrt(power[band - 2] * power[band + 2]))
-    return omega[narrow], filtered[narrow] / max(filtered.sum(), 1e-300)
+    duration, gaps = study.sequence.longest, PulseTrain.of(study).targets.size + 1
+
+    def filtered(omega: Floats, variance: Floats) -> tuple[Indices, Floats]:
+        band = np.floor(4 * np.log2(np.maximum(omega * duration, 1))).astype(np.int32) + 1
+        return band, variance / (1 + (omega * duration) ** 2 / (4 * gaps))
+
+    power = noise.total(
+        (_narrow_peaks, duration, gaps),
+        lambda part: np.bincount(*filtered(*part.band(0.0, math.inf)), _QUARTER_OCTAVES),
+    )
+    is_peak = np.r_[[False] * 3, power[3:-2] > 1.5 * np.sqrt(power[1:-4] * power[5:])]
+    if not is_peak.any():
+        return np.zeros(0), np.zeros(0)
+    omega, variance = noise.band(0.0, math.inf)
+    band, felt = filtered(omega, variance)
+    narrow = is_peak[band]
+    return omega[narrow], felt[narrow] / max(felt.sum(), 1e-300)

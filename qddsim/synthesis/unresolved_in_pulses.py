@@ -12,15 +12,17 @@ are derived here from the first two Magnus terms.
 import itertools
 import math
 from collections.abc import Collection
+from functools import partial
 
 import numpy as np
 
 from qddsim.base.arrays import Floats
+from qddsim.base.remembering import remembered
 from qddsim.control.pulse_train import PulseTrain
-from qddsim.specs.noise import Noise, density
+from qddsim.specs.noise import Noise, density, span
 from qddsim.study.study import Study
-from qddsim.synthesis.spectrum_cells import SpectrumCells
-from qddsim.synthesis.unresolved_noise import RADIANS_PER_STEP, UnresolvedNoise, infidelity_of
+from qddsim.synthesis.scaled_cells import Shape, powers_of
+from qddsim.synthesis.unresolved_noise import Tail, UnresolvedNoise, infidelity_of
 
 
 class UnresolvedInPulses:
@@ -37,6 +39,7 @@ class UnresolvedInPulses:
         groups: dict[tuple[str, bool], list[Noise]] = {}
         for index, source in enumerate(study.noise):
             groups.setdefault((source.axis, index in tones), []).append(source)
+        idle = study.sequence.longest
         self._pairs = [
             UnresolvedNoise(
                 groups[one],
@@ -44,37 +47,49 @@ class UnresolvedInPulses:
                 pulses * self._width,
                 pulses,
                 averaged if one[1] and other[1] else math.inf,
+                idle,
             )
             for one, other in itertools.combinations(groups, 2)
             if one[0] != other[0]
         ]
-        lines, bands = [], [np.zeros((2, 0))]
+        self._alone = []
         for (axis, is_averaged), sources in groups.items():
-            highest = averaged if is_averaged else math.inf
-            for source in sources if axis != "amplitude" else ():
-                lines += [line for line in source.lines() if 0 < line[0] < highest]
-                bands.append(self._excess(source))
-        self._lines, self._bands = np.reshape(lines, (-1, 2)).T, np.hstack(bands)
-
-    def _excess(self, source: Noise) -> Floats:
-        """A row of ω and a row of variances, of the spectrum that the steps' rule overlooks.
-
-        The pulses feel the spectrum at π/width at first order, and the steps are chosen for that.
-        A spectrum that is no higher at any faster ω does far less harm in these ways.
-        """
-        cells = SpectrumCells([source], self._width)
-        nodes, felt = cells.quadrature(cells.edges)[0], np.array([math.pi / self._width])
-        excess = (density(source, nodes) - density(source, felt)).clip(min=0) * (nodes > felt)
-        variances = excess * np.diff(cells.edges)[:, None] / nodes.shape[1] / math.pi
-        return np.array([nodes.ravel(), variances.ravel()])
+            given = idle, self._width, averaged if is_averaged else math.inf
+            for shape, power in powers_of(sources, idle) if axis != "amplitude" else ():
+                tails = remembered((_tails, shape.key, *given), partial(_tails, shape, *given))
+                self._alone.append((*tails, power))
 
     def infidelity(self, step: float, found: float) -> float:
         """About the most that steps of this length miss, beside the infidelity `found` by them."""
-        lines, bands = (
-            float((variance / omega**2)[omega * step > RADIANS_PER_STEP].sum())
-            for omega, variance in (self._lines, self._bands)
-        )
+        lines = sum(power * tail(step) for tail, _, power in self._alone)
+        bands = sum(power * tail(step) for _, tail, power in self._alone)
         # A line may tilt every pulse alike. A band tilts each one anew.
         steady = self._pulses * self._angle * ((lines + bands) / 2 + math.sqrt(2 * lines))
         alone = infidelity_of(steady, self._pulses * self._angle**2 * bands, found)
         return min(1.0, alone + sum(pair.infidelity(step, found) for pair in self._pairs))
+
+
+def _tails(shape: Shape, idle: float, width: float, highest: float) -> tuple[Tail, Tail]:
+    """⟨θ²⟩ from the lines below `highest` rad/s, and from the spectrum that the steps overlook."""
+    lines = [line for source in shape.sources for line in source.lines() if 0 < line[0] < highest]
+    bands = np.hstack([_excess(source, idle, width) for source in shape.sources])
+    first, second = (
+        Tail(omega, variance / omega**2)
+        for omega, variance in (np.reshape(lines, (-1, 2)).T, bands)
+    )
+    return first, second
+
+
+def _excess(source: Noise, idle: float, width: float) -> Floats:
+    """A row of ω and a row of variances, of the spectrum that the steps' rule overlooks.
+
+    The pulses feel the spectrum at π/width at first order, and the steps are chosen for that. A
+    spectrum that is no higher at any faster ω does far less harm in these ways.
+    """
+    cells, felt = Shape.of(source).cells(idle), np.array([math.pi / width])
+    edges = cells.extended(span([source], width)[1])
+    edges = edges[max(edges.searchsorted(felt[0]) - 1, 0) :]
+    nodes = cells.nodes(edges)
+    excess = (density(source, nodes) - density(source, felt)).clip(min=0) * (nodes > felt)
+    variances = excess * np.diff(edges)[:, None] / nodes.shape[1] / math.pi
+    return np.array([nodes.ravel(), variances.ravel()])

@@ -8,14 +8,17 @@ Over a time T, two independent spectra give that rotation the variance T ∫ S�
 lines of variance V₁ and V₂ give it at most the size T √(V₁V₂)/ω, which falls if they beat.
 """
 
+import itertools
 import math
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
 from qddsim.base.arrays import Floats
+from qddsim.base.remembering import remembered
 from qddsim.specs.noise import Noise, density
-from qddsim.synthesis.spectrum_cells import SpectrumCells
+from qddsim.synthesis.scaled_cells import Shape, powers_of
 
 RADIANS_PER_STEP = 1.0
 """Steps resolve an ω that advances by no more than this in one of them. They then catch over 80%
@@ -27,11 +30,23 @@ pulses cancel, so a smaller share would add steps to studies that do not need th
 """
 
 
+class Tail:
+    """The sum of those `amounts` whose `omega` is too fast for a step."""
+
+    def __init__(self, omega: Floats, amounts: Floats) -> None:
+        order = omega.argsort(kind="stable")
+        self._omega, self._sums = omega[order], np.r_[amounts[order][::-1].cumsum()[::-1], 0.0]
+
+    def __call__(self, step: float) -> float:
+        return float(self._sums[self._omega.searchsorted(RADIANS_PER_STEP / step, "right")])
+
+
 class UnresolvedNoise:
     """The second-order effect of the sources `first` with the sources `second`.
 
     `gaps` is the number of intervals between pulses, which can rectify a slow beat. A pair of lines
-    that both lie at or above `averaged` rad/s is counted elsewhere, and is left out.
+    that both lie at or above `averaged` rad/s is counted elsewhere, and is left out. `idle` is the
+    study's longest idle time, if the `duration` is only a part of it.
     """
 
     def __init__(
@@ -41,29 +56,44 @@ class UnresolvedNoise:
         duration: float,
         gaps: int,
         averaged: float = math.inf,
+        idle: float | None = None,
     ) -> None:
-        cells = SpectrumCells([*first, *second], duration)
-        nodes = cells.quadrature(cells.edges)[0]
-        widths = np.diff(cells.edges)[:, None] / nodes.shape[1]
-        one, other = _density(first, nodes), _density(second, nodes)
-        omega, variances = [nodes], [duration * one * other * widths / math.pi / nodes**2]
-        (at, power), (other_at, other_power) = _lines(first), _lines(second)
-        for where, lines, broad in ((at, power, second), (other_at, other_power, first)):
-            omega.append(where)
-            variances.append(duration * lines * _density(broad, where) / where**2)
-        self._omega = np.concatenate([part.ravel() for part in omega])
-        self._variances = np.concatenate([part.ravel() for part in variances])
-        self._line_omega = np.minimum.outer(at, other_at)
-        beats = np.abs(np.subtract.outer(at, other_at)) * duration / (2 * gaps)
-        sizes = duration * np.sqrt(np.outer(power, other_power)) / np.maximum.outer(at, other_at)
-        self._angles = sizes / np.maximum(beats, 1.0) * (self._line_omega < averaged)
+        self._pairs = []
+        powers = (powers_of(sources, idle or duration) for sources in (first, second))
+        for (one, power), (other, other_power) in itertools.product(*powers):
+            given = one, other, duration, gaps, averaged
+            tails = remembered((_tails, one.key, other.key, *given[2:]), partial(_tails, *given))
+            self._pairs.append((*tails, power * other_power))
 
     def infidelity(self, step: float, found: float) -> float:
         """About the most that steps of this length miss, beside the infidelity `found` by them."""
-        cutoff = RADIANS_PER_STEP / step
-        angle = float(self._angles[self._line_omega > cutoff].sum())
-        variance = float(self._variances[self._omega > cutoff].sum())
+        angle = sum(angles(step) * math.sqrt(power) for angles, _, power in self._pairs)
+        variance = sum(variances(step) * power for _, variances, power in self._pairs)
         return infidelity_of(angle, variance, found)
+
+
+def _tails(
+    one: Shape, other: Shape, duration: float, gaps: int, averaged: float
+) -> tuple[Tail, Tail]:
+    """The steady rotation and the variance of the random one, for two spectra of unit size."""
+    first, second = one.sources, other.sources
+    # Their product needs the edges of both.
+    cells = one.cells(duration)
+    edges = np.union1d(cells.edges, other.cells(duration).edges)
+    nodes = cells.nodes(edges)
+    widths = np.diff(edges)[:, None] / nodes.shape[1]
+    both = _density(first, nodes) * _density(second, nodes)
+    omega, variances = [nodes.ravel()], [(duration * both * widths / math.pi / nodes**2).ravel()]
+    (at, power), (other_at, other_power) = _lines(first), _lines(second)
+    for where, lines, broad in ((at, power, second), (other_at, other_power, first)):
+        omega.append(where)
+        variances.append(duration * lines * _density(broad, where) / where**2)
+    line_omega = np.minimum.outer(at, other_at)
+    beats = np.abs(np.subtract.outer(at, other_at)) * duration / (2 * gaps)
+    sizes = duration * np.sqrt(np.outer(power, other_power)) / np.maximum.outer(at, other_at)
+    angles = sizes / np.maximum(beats, 1.0) * (line_omega < averaged)
+    steady = Tail(line_omega.ravel(), angles.ravel())
+    return steady, Tail(np.concatenate(omega), np.concatenate(variances))
 
 
 def infidelity_of(angle: float, variance: float, found: float) -> float:

@@ -8,13 +8,14 @@ import numpy as np
 from qddsim.base.arrays import Floats, Indices
 from qddsim.base.compiling import LANES
 from qddsim.base.statistics import joint_weights
-from qddsim.control.schedules import Schedules, ScheduleSampler
-from qddsim.control.steps import Block, StepGrid, Steps, locate
+from qddsim.control.schedules import Schedules
+from qddsim.control.steps import Block, Steps, locate
 from qddsim.model.measured_band import noise_warnings
 from qddsim.specs.noise import Axis
 from qddsim.study.study import Study
 from qddsim.synthesis.noise_field import NoiseField, stream
 from qddsim.synthesis.rare_events import NoiseSteering
+from qddsim.synthesis.shared_control import schedule_sampler, step_grid
 from qddsim.synthesis.step_counts import Resolution
 from qddsim.trajectories.fast_tones import DrawnTones, FastTones
 from qddsim.trajectories.pilot import steps_for
@@ -52,12 +53,12 @@ class Ensemble:
     ) -> None:
         assert study.run.seed is not None
         self.study, self._seed = study, study.run.seed
-        self.schedule_sampler = ScheduleSampler(study, steered=steered)
+        self.schedule_sampler = schedule_sampler(study, steered=steered)
         self.steering = NoiseSteering(study, list(enumerate(study.noise)) if steered else [])
         tones, resolution = self._plan_steps(throughout)
         self._tones, self.resolution = tones, resolution
         counts = resolution.per_pulse, resolution.per_gap, resolution.split
-        self.grid = StepGrid(self.schedule_sampler.train, *counts)
+        self.grid = step_grid(self.schedule_sampler.train, *counts)
         self._fixed: tuple[Schedules, Floats] | None = None
         knots, fixed = self.grid.knot_count, None
         if not (throughout or self.schedule_sampler.is_random):

@@ -10,14 +10,13 @@ import itertools
 import math
 from collections.abc import Callable
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 
 from qddsim.base.arrays import Floats
 from qddsim.base.compiling import LANES
 from qddsim.control.pulse_train import PulseTrain
-from qddsim.control.schedules import ScheduleSampler
 from qddsim.control.steps import Block, StepGrid
 from qddsim.driver.refinement import refine
 from qddsim.engines.numba_engine import NumbaEngine
@@ -25,6 +24,7 @@ from qddsim.specs.noise import Axis
 from qddsim.study.study import Study
 from qddsim.synthesis.gaussian_equivalent import GaussianEquivalent
 from qddsim.synthesis.noise_field import NoiseField, stream
+from qddsim.synthesis.shared_control import schedule_sampler, step_grid
 from qddsim.synthesis.step_counts import (
     MOST_PER_PULSE,
     MOST_STEPS,
@@ -95,7 +95,7 @@ def _unresolved_in_pulses(
         return None
     averaged = (tones.averaged_in_pulses, tones.lowest) if tones else ((), math.inf)
     noise = UnresolvedInPulses(study, *averaged)
-    step = StepGrid(train, per_pulse, 1).longest_in_pulse
+    step = step_grid(train, per_pulse, 1).longest_in_pulse
     if noise.infidelity(step, 0.0) <= _ROUNDING:
         return None
     return lambda split, found: noise.infidelity(step / split, found)
@@ -171,22 +171,26 @@ class _Pilot:
     def __init__(self, study: Study, tones: FastTones | None, per_pulse: int) -> None:
         self._whole, self._tones, self._per_pulse = study, tones, per_pulse
         self._study = study = tones.rest if tones else study
-        self._schedule_sampler = ScheduleSampler(study)
+        self._schedule_sampler = schedule_sampler(study)
         gaps = self._schedule_sampler.targets.size + 1
         self._random = [s for s in study.noise if s.fixed_integral(np.zeros(1)) is None]
         gaussian = tuple(GaussianEquivalent(source=s, axis=s.axis) for s in self._random)
-        self._noise = NoiseField(study.model_copy(update={"noise": gaussian}), _FINER * gaps)
+        equivalent = study.model_copy(update={"noise": gaussian})
+        self._noise = NoiseField(equivalent, _FINER * gaps, in_units=True)
+        self._seen: dict[int, float] = {}
 
     def grid(self, per_gap: int, split: int) -> StepGrid:
-        return StepGrid(self._schedule_sampler.train, self._per_pulse, per_gap, split)
+        return step_grid(self._schedule_sampler.train, self._per_pulse, per_gap, split)
 
     def _steady(self, knots: Floats) -> dict[Axis, Floats]:
         """∫β of what is the same in every trajectory."""
         phases = {source.axis: np.zeros(knots.shape) for source in self._study.noise}
         for source in self._study.noise:
             fixed = source.fixed_integral(knots)
-            steady = source.mean_shift() * knots if fixed is None else np.asarray(fixed)
-            phases[source.axis] += steady
+            if fixed is not None:
+                phases[source.axis] += np.asarray(fixed)
+            elif mean := source.mean_shift():
+                phases[source.axis] += mean * knots
         return phases
 
     def missed_by(self, per_gap: int) -> Callable[[int], float]:
@@ -205,7 +209,7 @@ class _Pilot:
                 UnresolvedNoise(first, second, study.sequence.longest, gaps, averaged)
                 for first, second in itertools.combinations(filter(None, axes), 2)
             ]
-        found = cache(lambda: self._found(per_gap))
+        found = partial(self._found, per_gap)
 
         def missed(count: int) -> float:
             step = longest_gap(study) / count
@@ -225,7 +229,10 @@ class _Pilot:
         return lambda split: total if (total := unresolved(split, found)) > allowed else 0.0
 
     def _found(self, per_gap: int) -> float:
-        return float(self._infidelities([self.grid(per_gap, 1)])[0, :, 0].mean())
+        """The infidelity with so many steps per gap. `bias` has often found it already."""
+        if per_gap not in self._seen:
+            self._seen[per_gap] = float(self._infidelities([self.grid(per_gap, 1)])[0, :, 0].mean())
+        return self._seen[per_gap]
 
     def _infidelities(self, grids: list[StepGrid]) -> Floats:
         """Both infidelities on the same noise, by grid, sign of the noise, kind and trajectory.
@@ -239,29 +246,34 @@ class _Pilot:
         knots = fine.knots(schedules)
         steady, drawn = self._steady(knots), self._noise.draw(0, 0, knots)
         for source in self._random:
-            drawn[source.axis] -= source.mean_shift() * knots
+            if mean := source.mean_shift():
+                drawn[source.axis] -= mean * knots
         drawn = {axis: phases for axis, phases in drawn.items() if phases.any()}
         if self._tones:
             tones = self._tones.draw(0, 0, count)
             steady = tones.with_slow(steady, knots)
 
-        def solve(grid: StepGrid, phases: dict[Axis, Floats]) -> Floats:
-            rows = fine.knots_shared_with(grid)
-            shared = {axis: values[rows] for axis, values in phases.items()}
-            if self._tones:
-                shared = self._tones.with_fast(tones, grid, schedules, knots[rows], shared)
-            block = Block(count, schedules, knots[rows], shared)
-            return np.asarray(NumbaEngine(self._study, grid).outcomes(block)[[0, 2]].clip(min=0))
+        def solve(grid: StepGrid) -> list[Floats]:
+            rows = slice(None) if grid is fine else fine.knots_shared_with(grid)
+            engine, own, found = NumbaEngine(self._study, grid), knots[rows], []
+            choices = [
+                (steady[a][rows] + drawn[a][rows], steady[a][rows] - drawn[a][rows]) for a in drawn
+            ]
+            fixed = {axis: values[rows] for axis, values in steady.items()}
+            for chosen in itertools.product(*choices):
+                phases = fixed | dict(zip(drawn, chosen, strict=True))
+                if self._tones:
+                    phases = self._tones.with_fast(tones, grid, schedules, own, phases)
+                found.append(engine.outcomes(Block(count, schedules, own, phases))[:3:2])
+            return found
 
-        found = []
-        for signs in itertools.product((1, -1), repeat=len(drawn)):
-            flipped = {a: steady[a] + sign * drawn[a] for a, sign in zip(drawn, signs, strict=True)}
-            found.append([solve(grid, steady | flipped) for grid in grids])
-        return np.array(found).swapaxes(0, 1)
+        return np.asarray(np.array([solve(grid) for grid in grids]).clip(min=0))
 
     def bias(self, counts: tuple[int, int], finer: tuple[int, int]) -> float:
         """The larger relative bias of the two infidelities, from two sets of `grid`'s counts."""
         rough, sharp = self._infidelities([self.grid(*counts), self.grid(*finer)])
+        if counts[1] == 1:
+            self._seen.setdefault(counts[0], float(rough[:, 0].mean()))
         change = (sharp - rough).mean(axis=0)
         # A shift of the mean counts only beyond two of the pilot's standard errors.
         shifted = np.abs(change.mean(axis=1)) - 2 * change.std(axis=1) / math.sqrt(change.shape[1])

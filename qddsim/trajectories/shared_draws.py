@@ -14,19 +14,12 @@ from qddsim.control.steps import Block
 from qddsim.driver.together import Shelf
 from qddsim.specs.content import content_token
 from qddsim.specs.noise import Axis
-from qddsim.study.study import Study
 from qddsim.synthesis.noise_terms import summed
+from qddsim.synthesis.shared_control import schedule_token
 from qddsim.trajectories.ensemble import Ensemble
 
 Reduction = Callable[[Floats, Schedules], Floats]
 """Takes ∫β at the knots to all that an engine needs of it. It has to be linear."""
-
-
-def schedule_token(study: Study) -> int:
-    """Equal for studies whose pulses land alike, unless only one of them has its misses steered."""
-    pulse = content_token(study.pulse, without=("angle_error", "gate_error"))
-    tables = content_token(study.sequence), content_token(study.timing), pulse
-    return token(schedule_token, study.run.seed, study.device, *tables)
 
 
 class SharedDraws:
@@ -38,7 +31,12 @@ class SharedDraws:
         self._seed, self._terms = study.run.seed, ensemble.noise.terms
         is_steered = ensemble.schedule_sampler.rare_misses is not None
         frame = token(
-            schedule_token(study), is_steered, steps.per_pulse, steps.per_gap, steps.split
+            self._seed,
+            schedule_token(study),
+            is_steered,
+            steps.per_pulse,
+            steps.per_gap,
+            steps.split,
         )
         forced = ((index, content_token(study.noise[index])) for index in ensemble.steering.places)
         self._forced = token(self._seed, *forced)
