@@ -6,6 +6,7 @@ same for every amplitude, and whatever is worked out from it has the same digits
 
 import math
 import re
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -56,14 +57,19 @@ def by_spectrum(source: Noise, duration: float) -> Scaled:
     return remembered((by_spectrum, content_token(source), duration), found)
 
 
-def by_declaration(source: Noise) -> Scaled:
-    """For a source that draws itself. Its spectrum proves nothing, so its class has to vouch."""
-    owner = next(each for each in type(source).__mro__ if "amplitude_field" in vars(each))
-    name = source.amplitude_field
-    # A subclass may use the field in other ways.
-    if name is None or owner is not type(source) or not getattr(source, name):
-        return Scaled(source, 1.0)
-    return Scaled(_with(source, name, 1.0), float(getattr(source, name)))
+def by_declaration(source: Noise, duration: float) -> Scaled:
+    """For a source that draws itself. Its spectrum proves nothing, so its class has to vouch.
+
+    A claim that the spectrum does not bear out is ignored, and so is one that is only inherited.
+    """
+    name = vars(type(source)).get("amplitude_field")
+    with suppress(Exception):  # The plugin may refuse a value that the user never gave.
+        if name is not None:
+            unit, scale = _with(source, name, 1.0), float(getattr(source, name))
+            ratio = _ratio(source, unit, duration, glance=True)
+            if ratio is not None and math.isclose(abs(ratio), abs(scale), rel_tol=_MISMATCH):
+                return Scaled(unit, scale)
+    return Scaled(source, 1.0)
 
 
 def _one_like(value: object) -> float | str | None:
@@ -79,7 +85,7 @@ def _with(source: Noise, name: str, value: object) -> Noise:
     return type(source).model_validate(given | {name: value})
 
 
-def _ratio(source: Noise, unit: Noise, duration: float) -> float | None:
+def _ratio(source: Noise, unit: Noise, duration: float, *, glance: bool = False) -> float | None:
     """The factor by which β of `source` exceeds that of `unit`, or None if there is none."""
     marks = corners([source])
     if not np.array_equal(marks, corners([unit])):
@@ -99,9 +105,10 @@ def _ratio(source: Noise, unit: Noise, duration: float) -> float | None:
     power = float(ours[largest] / theirs[largest])
     if not _agree(ours, power * theirs):
         return None
-    whole = remembered((_ratio, content_token(unit), duration), lambda: density(unit, omega))
-    if not _agree(density(source, omega), power * whole):
-        return None
+    if not glance:
+        whole = remembered((_ratio, content_token(unit), duration), lambda: density(unit, omega))
+        if not _agree(density(source, omega), power * whole):
+            return None
     return math.sqrt(power) * (-1 if mean * unit_mean < 0 else 1)
 
 

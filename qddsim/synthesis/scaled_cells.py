@@ -25,7 +25,8 @@ def scaled(source: Noise, duration: float) -> Scaled:
         return scaled(source.source, duration)
     if is_gaussian(source):
         return by_spectrum(source, duration)
-    return remembered((scaled, content_token(source)), lambda: by_declaration(source))
+    key = scaled, content_token(source), duration
+    return remembered(key, lambda: by_declaration(source, duration))
 
 
 class Shape(NamedTuple):

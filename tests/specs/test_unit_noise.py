@@ -79,8 +79,12 @@ def test_a_sampler_is_scaled_only_on_the_word_of_its_own_class():
         def sampler(self, window):
             return Telegraph(amplitude=math.tanh(self.amplitude), rate=1).sampler(window)
 
-    assert by_declaration(Telegraph(amplitude=3, rate=2)) == (Telegraph(amplitude=1, rate=2), 3)
-    assert by_declaration(Saturating(amplitude=3, rate=2)).scale == 1
+    class Mistaken(Telegraph):
+        amplitude_field = "rate"
+
+    assert by_declaration(Telegraph(amplitude=3, rate=2), 1) == (Telegraph(amplitude=1, rate=2), 3)
+    assert by_declaration(Saturating(amplitude=3, rate=2), 1).scale == 1
+    assert by_declaration(Mistaken(amplitude=3, rate=2), 1).scale == 1
 
 
 def test_tables_are_told_apart_by_what_they_have_read(tmp_path):
