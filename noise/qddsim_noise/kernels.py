@@ -13,46 +13,78 @@ from qddsim import numba_kernel
 
 _Floats = NDArray[np.float64]
 _LANES = 64
+STATE_WORDS = 4 * _LANES
+_HALF, _ONE, _LN2 = np.float32(0.5), np.float32(1), np.float32(math.log(2))
+_ARTANH = tuple(np.float32(2 / (2 * n + 1)) for n in range(7))
+
+
+@numba_kernel
+def _next_flips(states: NDArray[np.uint64], dwell: float, flips: _Floats) -> None:
+    """Add an exponential wait to each lane, from an SFC64 generator of its own.
+
+    `Generator` gives one number at a time, which would take most of the sampler's time. The wait is
+    −ln u in single precision. With u = 2ᵏ m and ½ ≤ m < 1, ln m = 2 artanh((m − 1)/(m + 1)).
+    """
+    for n in range(_LANES):
+        a, b, c = states[n], states[_LANES + n], states[2 * _LANES + n]
+        count = states[3 * _LANES + n] + np.uint64(1)
+        word = a + b + count
+        states[n], states[_LANES + n] = b ^ (b >> np.uint64(11)), c + (c << np.uint64(3))
+        states[2 * _LANES + n] = ((c << np.uint64(24)) | (c >> np.uint64(40))) + word
+        states[3 * _LANES + n] = count
+        bits = np.float32(np.float32(np.int32(word >> np.uint64(33))) + _HALF).view(np.int32)
+        m = np.int32((bits & 0x7FFFFF) | 0x3F000000).view(np.float32)
+        s = (_ONE - m) / (_ONE + m)
+        u, t = s * s, _ARTANH
+        series = (t[0] + u * t[1]) + (u * u) * (
+            (t[2] + u * t[3]) + (u * u) * (t[4] + u * t[5] + u * u * t[6])
+        )
+        flips[n] += dwell * (np.float32(np.int32(157 - (bits >> 23))) * _LN2 + s * series)
 
 
 @numba_kernel
 def integrate_telegraph(
-    rng: np.random.Generator, times: _Floats, amplitude: float, rate: float, duration: float
+    states: NDArray[np.uint64], times: _Floats, amplitude: float, rate: float, duration: float
 ) -> _Floats:
-    """Exact: each flip bends the phase by twice the level, at every later time.
+    """Exact: the phase is the first level times t, less twice the time spent at the other level.
 
     A tile of trajectories takes its first flips together, then its second, so the loops vectorise.
+    `states` holds `STATE_WORDS` random words.
     """
     phases, dwell = np.empty(times.shape), 1 / rate
-    levels, flips, going = np.empty(_LANES), np.empty(_LANES), np.empty(_LANES, np.uint64)
-    near, gathered = np.zeros((len(times), _LANES)), np.empty((len(times), _LANES))
+    levels, flips, earlier = np.empty(_LANES), np.empty(_LANES), np.empty(_LANES)
+    near, gathered = np.zeros(len(times) * _LANES), np.empty(len(times) * _LANES)
     for first in range(0, times.shape[1], _LANES):
-        left = lanes = min(_LANES, times.shape[1] - first)
-        signs = 0
-        for n in range(lanes):
-            signs = signs >> 1 if n % 32 else int(rng.random() * 2**32)
-            levels[n], flips[n], going[n] = amplitude * (1 - 2 * (signs & 1)), 0.0, n
+        lanes = min(_LANES, times.shape[1] - first)
+        for n in range(_LANES):
+            flips[n] = 0.0
+        _next_flips(states, 1.0, flips)
+        for n in range(_LANES):
+            levels[n], flips[n] = amplitude if flips[n] < _LN2 else -amplitude, 0.0
         for k in range(len(times)):
             row = times[k, first:]
             for n in range(lanes):
-                near[k, n], gathered[k, n] = row[n], 0.0
-        bend = 1.0
-        while left:
+                near[np.uint64(k * _LANES + n)], gathered[np.uint64(k * _LANES + n)] = row[n], 0.0
+        going = 1
+        while going:
+            # The level is reversed from one flip to the next.
+            _next_flips(states, dwell, flips)
+            for n in range(_LANES):
+                earlier[n] = flips[n]
+            _next_flips(states, dwell, flips)
             for k in range(len(times)):
                 for n in range(_LANES):
-                    since = near[k, n] - flips[n]
-                    gathered[k, n] += bend * (since if since > 0 else 0.0)
-            bend, still = math.copysign(2.0, -bend), 0
-            for i in range(left):
-                lane = going[i]
-                flips[lane] += rng.standard_exponential() * dwell
-                going[still] = lane
-                still += flips[lane] < duration
-            left = still
+                    at = np.uint64(k * _LANES + n)
+                    time = near[at] if near[at] > earlier[n] else earlier[n]
+                    gathered[at] += (time if time < flips[n] else flips[n]) - earlier[n]
+            going = 0
+            for n in range(_LANES):
+                going += flips[n] < duration
         for k in range(len(times)):
             row = phases[k, first:]
             for n in range(lanes):
-                row[n] = levels[n] * gathered[k, n]
+                at = np.uint64(k * _LANES + n)
+                row[n] = levels[n] * (near[at] - 2 * gathered[at])
     return phases
 
 

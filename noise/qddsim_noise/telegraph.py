@@ -21,6 +21,8 @@ MOST_FLIPS = 1e12
 """Per trajectory. A round figure, well below where the times of flips would lose their digits."""
 _FLIPS_WORTH_LEAPING = 200
 """Above this round figure, the sampler whose cost does not grow with the rate is the quicker."""
+_FEWEST_FLIPS = 0.05
+"""The quickest sampler draws its waits in single precision. Rarer flips would feel that."""
 
 
 class Telegraph(Noise):
@@ -53,13 +55,17 @@ class Telegraph(Noise):
                 f"rate = {self.rate}: {flips:.3g} flips per trajectory, too strong to be taken as "
                 f"Gaussian, exceed the limit of {MOST_FLIPS:.0e}"
             )
-        if flips > _FLIPS_WORTH_LEAPING:
+        if not _FEWEST_FLIPS < flips <= _FLIPS_WORTH_LEAPING:
             return summed_signals(self.amplitude, np.array([self.rate]), window)
-        from qddsim_noise.kernels import integrate_telegraph
+        from qddsim_noise.kernels import STATE_WORDS, integrate_telegraph
 
-        return lambda rng, times: (
-            integrate_telegraph(rng, times.T, self.amplitude, self.rate, window.duration).T
-        )
+        def sample(rng: np.random.Generator, times: NDArray[np.float64]) -> NDArray[np.float64]:
+            states = rng.integers(2**64, size=STATE_WORDS, dtype=np.uint64)
+            return integrate_telegraph(
+                states, times.T, self.amplitude, self.rate, window.duration
+            ).T
+
+        return sample
 
     def rare_event(self, window: Window) -> RareEvent | None:
         return slow_flip(self.amplitude, np.array([self.rate]), window)

@@ -88,6 +88,9 @@ class _Describer:
             declared = () if value._can_compile else tuple(map(str, value.nopython_signatures))
             options = self.describe((value.targetoptions, value.locals, declared))
             return self._function(value.py_func), options
+        if isinstance(value, FunctionType) and "traced_by" in vars(value):
+            module, tracer = vars(value)["traced_by"]
+            return tracer, value.__name__ if value.__module__ == module else self._function(value)
         if type(value).__name__ == "_Intrinsic":
             return self._function(value.__wrapped__)
         name = getattr(value, "__name__", "")

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qddsim.base.arrays import Floats, Indices
+from qddsim.base.arrays import Floats, Indices, aligned
 from qddsim.base.compiling import inlined, kernel
 from qddsim.control.pulse_train import PulseTrain
 from qddsim.control.rare_misses import FORCED_SHARE, rare_misses, steer
@@ -50,19 +50,23 @@ class ScheduleSampler:
         self._study, self._sequence = study, study.sequence
         self.train = PulseTrain.of(study)
         self.targets, self.axes = self.train.targets, self.train.axes
+        self._equal_durations = np.zeros(0)
         self.is_random = study.sequence.shortest < study.sequence.longest or (
             study.timing.is_random and self.targets.size > 0
         )
 
     def draw(self, rng: np.random.Generator, count: int) -> Schedules:
         low, high = self._sequence.shortest, self._sequence.longest
-        durations = rng.uniform(low, high, count) if low < high else np.full(count, high)
+        if low < high:
+            return self.draw_within(rng, rng.uniform(low, high, count))
+        if (durations := self._equal_durations).size != count:
+            durations = self._equal_durations = np.full(count, high)
         return self.draw_within(rng, durations)
 
     def draw_within(self, rng: np.random.Generator, durations: Floats) -> Schedules:
         """A schedule for each of these idle lengths."""
         count = durations.size
-        misses, weights = draw_misses(self._study, rng, durations), None
+        misses, weights = draw_misses(self._study, rng, durations, self.targets.size), None
         if self.rare_misses is not None:
             weights = steer(self.rare_misses, rng, misses, rng.random(count) < FORCED_SHARE)
         return self.arrange(durations, misses, weights)
@@ -72,7 +76,7 @@ class ScheduleSampler:
     ) -> Schedules:
         """The schedules that these idle lengths and misses lead to."""
         sequence = self._sequence
-        starts, pulses = np.empty(misses.shape), np.empty(misses.shape, np.int32)
+        starts, pulses = aligned(*misses.shape), np.empty(misses.shape, np.int32)
         mistimed = np.zeros((3, durations.size), np.int32)
         scale = sequence.longest if sequence.stretches else 0.0
         rules = scale, float(sequence.robust)
@@ -93,10 +97,14 @@ def ideal_rotations(train: PulseTrain, schedules: Schedules) -> Floats:
     if train.is_drive:
         lengths = np.diff(schedules.starts, axis=0, prepend=0.0, append=schedules.durations[None])
         return np.asarray(train.fields.T[:, :, None] * lengths)
+    return np.asarray(pulse_rotations(train)[:, schedules.pulses])
+
+
+def pulse_rotations(train: PulseTrain) -> Floats:
+    """A column for each pulse's ideal rotation vector, and a last one for an empty slot."""
     on_equator = train.poles == 0
     axes = np.cos(train.axes) * on_equator, np.sin(train.axes) * on_equator, train.poles
-    # The last column serves an empty slot.
-    return np.asarray(np.c_[np.array(axes) * train.angles, np.zeros(3)][:, schedules.pulses])
+    return np.asarray(np.c_[np.array(axes) * train.angles, np.zeros(3)])
 
 
 @kernel

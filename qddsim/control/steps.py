@@ -11,8 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qddsim.base.arrays import Floats, Indices
-from qddsim.base.compiling import LANES, inlined, kernel
+from qddsim.base.arrays import Floats, Indices, aligned
+from qddsim.base.compiling import kernel
+from qddsim.base.formulas import PACK, ZEROS, Pack, either, formula, pack_at
 from qddsim.control.pulse_train import PulseTrain
 from qddsim.control.schedules import EMPTY, Schedules
 from qddsim.specs.noise import Axis
@@ -22,9 +23,12 @@ _AXES: tuple[Axis, ...] = ("x", "y", "z", "amplitude")
 _NO_NOISE = np.empty((0, 0))
 _UNSCALED: Mapping[Axis, float] = {}
 
+Step = tuple[Pack, Pack, Pack, Pack]
+"""A step's rotations about x, y and z, and its length."""
+
 
 class StepArrays(NamedTuple):
-    """What a kernel needs to work out a block's steps, which `load_step` does a tile at a time."""
+    """What a kernel needs to work out a block's steps, which `load_step` does a pack at a time."""
 
     slots: Indices
     """For each step, the slot of the pulse that it is part of, or `EMPTY` between pulses."""
@@ -46,7 +50,7 @@ class StepArrays(NamedTuple):
     z: Floats
     amplitude: Floats
     scales: Floats
-    """The factor for each of x, y, z, the knots and the amplitude."""
+    """The factor for each of x, y, z and the amplitude."""
 
 
 @dataclass(frozen=True)
@@ -131,7 +135,7 @@ class StepGrid:
         return int(self.edges[-1]) + 1
 
     def knots(self, schedules: Schedules) -> Floats:
-        knots = np.empty((self.knot_count, schedules.durations.size))
+        knots = aligned(self.knot_count, schedules.durations.size)
         landed = schedules.starts, schedules.durations, schedules.pulses
         _place_knots(*landed, self._width_of, self._offsets_by_width, self._per_gap, knots)
         return knots
@@ -152,7 +156,6 @@ class StepGrid:
     ) -> StepArrays:
         x, y, z, amplitude = (phases.get(axis, _NO_NOISE) for axis in _AXES)
         factors = [scales.get(axis, 1.0) for axis in _AXES]
-        factors.insert(3, 1.0)
         fixed = self._slots, self.edges, self._drives, self._directions, self._fields
         return StepArrays(*fixed, schedules.pulses, knots, x, y, z, amplitude, np.array(factors))
 
@@ -238,7 +241,9 @@ def _place_knots(
     slots, count = starts.shape
     for n in range(count):
         knots[0, n] = 0.0
-    row = 0
+    row, unequal = 0, False
+    for pulse in range(slots):
+        unequal |= width_of[pulse] != len(offsets) - 1
     for slot in range(slots + 1):
         ends = starts[slot] if slot < slots else durations
         for piece in range(1, per_gap):
@@ -252,68 +257,66 @@ def _place_knots(
         if slot < slots:
             for piece in range(offsets.shape[1]):
                 row += 1
+                widest = offsets[-1, piece]
                 for n in range(count):
-                    knots[row, n] = min(
-                        ends[n] + offsets[width_of[pulses[slot, n]], piece], durations[n]
-                    )
+                    knots[row, n] = min(ends[n] + widest, durations[n])
+                for n in range(count if unequal else 0):
+                    own = offsets[width_of[pulses[slot, n]], piece]
+                    knots[row, n] = min(ends[n] + own, durations[n])
 
 
-@inlined
-def _difference(values: Floats, scale: float, start: int, end: int, tile: int, out: Floats) -> None:
-    if values.size:
-        before, after = values[start, tile * LANES :], values[end, tile * LANES :]
-        for n in range(LANES):
-            out[n] = scale * (after[n] - before[n])
-    else:
-        for n in range(LANES):
-            out[n] = 0.0
+@formula
+def load_step(arrays: StepArrays, k: int, first: int) -> Step:
+    """Step `k` of the pack of trajectories that begins at column `first`."""
+    lanes, slot = pack_at(first), arrays.slots[k]
+    start, end = arrays.edges[k], arrays.edges[k + 1]
+
+    def gathered(values: Floats, axis: int) -> Pack:
+        return either(
+            values.size > 0,
+            lambda: arrays.scales[axis] * (values[end, lanes] - values[start, lanes]),
+            lambda: ZEROS,
+        )
+
+    def in_gap() -> tuple[Pack, ...]:
+        amplitude, fields = gathered(arrays.amplitude, 3), arrays.fields
+        return (
+            x + fields[k, 0] * length + fields[k, 3] * amplitude,
+            y + fields[k, 1] * length + fields[k, 4] * amplitude,
+            z + fields[k, 2] * length,
+        )
+
+    def in_pulse(pulse: Pack) -> tuple[Pack, ...]:
+        c, s, size, gain, about_z = (arrays.directions[row, pulse] for row in range(5))
+        ideal, envelope, along, across, share = (arrays.drives[k, column] for column in range(5))
+        angle = size * ideal + gain * envelope * gathered(arrays.amplitude, 3)
+        towards_x, towards_y = c * along - s * across, s * along + c * across
+        return x + angle * towards_x, y + angle * towards_y, z + about_z * share
+
+    def in_slot() -> tuple[Pack, ...]:
+        pulses = arrays.pulses[slot, lanes]
+        landed = np.where(pulses == EMPTY, arrays.directions.shape[1] - 1, pulses)
+        return either((pulses != slot).any(), lambda: in_pulse(landed), lambda: in_pulse(slot))
+
+    x, y, z = (gathered(each, axis) for axis, each in enumerate((arrays.x, arrays.y, arrays.z)))
+    length = arrays.knots[end, lanes] - arrays.knots[start, lanes]
+    x, y, z = either(
+        slot == EMPTY, lambda: either(arrays.fields.size > 0, in_gap, lambda: (x, y, z)), in_slot
+    )
+    return x, y, z, length
 
 
-@inlined
-def load_step(arrays: StepArrays, k: int, tile: int, step: Floats) -> None:
-    """Write a tile's step `k` as rows of lanes: its rotations about x, y and z, then its length.
-
-    `step` needs a fifth row to work in.
-    """
-    slots, edges, drives, directions, fields, pulses, knots, x, y, z, amplitude, scales = arrays
-    slot = slots[k]
-    for row, values in enumerate((x, y, z, knots, amplitude)):
-        _difference(values, scales[row], edges[k], edges[k + 1], tile, step[row * LANES :])
-    if slot == EMPTY:
-        for a in range(3 if fields.size else 0):
-            field, gain = fields[k, a], fields[k, 3 + a] if a < 2 else 0.0
-            for n in range(LANES):
-                step[a * LANES + n] += field * step[3 * LANES + n] + gain * step[4 * LANES + n]
-        return
-    ideal, envelope, along, across = drives[k, 0], drives[k, 1], drives[k, 2], drives[k, 3]
-    own_c, own_s, strays = directions[0, slot], directions[1, slot], 0
-    own_angle, own_gain = directions[2, slot] * ideal, directions[3, slot] * envelope
-    for n in range(LANES):
-        at_home = pulses[slot, tile * LANES + n] == slot
-        angle = own_angle + own_gain * step[4 * LANES + n] if at_home else 0.0
-        step[n] += angle * (own_c * along - own_s * across)
-        step[LANES + n] += angle * (own_s * along + own_c * across)
-        strays += not at_home
-    for n in range(LANES if strays or directions[4, slot] else 0):
-        pulse = pulses[slot, tile * LANES + n]
-        step[2 * LANES + n] += directions[4, pulse] * drives[k, 4]
-        if pulse != slot:
-            angle = directions[2, pulse] * ideal
-            angle += directions[3, pulse] * envelope * step[4 * LANES + n]
-            c, s = directions[0, pulse], directions[1, pulse]
-            step[n] += angle * (c * along - s * across)
-            step[LANES + n] += angle * (s * along + c * across)
+@formula
+def _store_step(step: Step, loaded: Floats, k: int, first: int) -> None:
+    for row, values in enumerate(step):
+        loaded[row, k, pack_at(first)] = values
 
 
 @kernel
 def _load_steps(arrays: StepArrays, loaded: Floats) -> None:
-    step = np.empty(5 * LANES)
     for k in range(loaded.shape[1]):
-        for tile in range(loaded.shape[2] // LANES):
-            load_step(arrays, k, tile, step)
-            for row in range(4):
-                for n in range(LANES):
-                    loaded[row, k, tile * LANES + n] = step[row * LANES + n]
+        for first in range(0, loaded.shape[2], PACK):
+            _store_step(load_step(arrays, k, first), loaded, k, first)
 
 
 def locate(times: Floats, openings: Floats, duration: float) -> tuple[Indices, Floats]:

@@ -9,9 +9,15 @@ from qddsim.study.scheduled_timing import zone_visits_of
 from qddsim.study.study import Study
 
 
-def draw_misses(study: Study, rng: np.random.Generator, durations: Floats) -> Floats:
-    """Misses in seconds, late being positive: a row per pulse, and a column per idle length."""
-    timing, shape = study.timing, (study.sequence.targets()[0].size, durations.size)
+def draw_misses(
+    study: Study, rng: np.random.Generator, durations: Floats, pulses: int | None = None
+) -> Floats:
+    """Misses in seconds, late being positive: a row per pulse, and a column per idle length.
+
+    A caller that knows the number of `pulses` saves the time to count them.
+    """
+    pulses = study.sequence.targets()[0].size if pulses is None else pulses
+    timing, shape = study.timing, (pulses, durations.size)
     if isinstance(timing, GaussianTiming):
         return normals(rng, shape, timing.mean, timing.sigma)
     if isinstance(timing, SampledTiming):

@@ -1,248 +1,225 @@
 """The Numba engine with decay: each trajectory is an affine map of the Bloch ball.
 
-Each step solves the Bloch equations dr/dt = Ω × r − (x/T2, y/T2, (z − z∞)/T1) for a constant Ω. A
-rotation about z commutes with the decay, and is exact. Any other step is split into rotations R and
-decays D, with the weights of Simpson's rule:
+Each step solves the Bloch equations dr/dt = Ω × r − (x/T2, y/T2, (z − z∞)/T1) for a constant Ω, to
+rounding error. A rotation about z commutes with the decay. Over any other step of length h, write
+the equations as h dr/dt = G r + b. Their solution is
 
-    D(h/6) R(h/2) D(2h/3) R(h/2) D(h/6).
+    r(h) = (1 + G φ(G)) r(0) + φ(G) b,    φ(G) = Σ Gⁿ/(n + 1)!.
 
-At first order in the decay this is Simpson's rule for its integral in the rotating frame. A step
-whose error is too large is halved, and its map is then squared.
-
-The maps of a tile of `LANES` trajectories are one flat array. It has three rows of four columns,
-the last being the shift, and each entry holds all the lanes.
+By the Cayley–Hamilton theorem, G³ is a combination of 1, G and G². So the series needs only those
+three coefficients, and each term costs three products. A large step is halved until the series is
+short, and its map is then squared.
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
 from qddsim.base.arrays import Floats
-from qddsim.base.compiling import LANES, inlined, kernel
-from qddsim.base.fastmath import cos_2pi, one_minus_exp, sin_2pi
-from qddsim.control.steps import StepArrays, load_step
-from qddsim.engines.unitary import quaternion
-from qddsim.specs.lindblad import Lindblad
+from qddsim.base.compiling import inlined, kernel
+from qddsim.base.fastmath import SMALL_EXPONENT, one_minus_exp, small_one_minus_exp
+from qddsim.base.formulas import PACK, ZEROS, Pack, either, formula, pack_at
+from qddsim.control.steps import Step, StepArrays, load_step
+from qddsim.engines.unitary import Quaternion, half_angle, load_quaternion
 
-TOLERANCE = 2e-7
-"""The error allowed to a whole trajectory: a fifth of the 10⁻⁶ to which the engines must agree."""
-_RELATIVE_TOLERANCE = 1e-4
-"""The error is also kept under this share of the decay, a tenth of the 0.1% bias allowed."""
-_X, _Y, _Z, _SHIFT = 0, 4 * LANES, 8 * LANES, 3 * LANES
+Decay = tuple[float, float, float]
+"""1/T1, 1/T2 and z∞. The maps relax to z = 1, and their shift is scaled by z∞ when it is read."""
+_Vector = tuple[Pack, Pack, Pack]
+_Map = Any
+"""Four vectors: what becomes of x, y and z, and then the shift."""
 
-DecayParameters = tuple[float, float, float, float]
-"""1/T1, 1/T2, the error allowed to a step, and z∞. The maps relax to z = 1, and their shift is
-scaled by z∞ when they are read."""
+_LARGEST_SQUARE = 12.0
+"""The series serves up to this square of the size of G, which is a π pulse with 10% to spare."""
+_SIZES_PER_UNIT = 16
+_SERIES = np.array([1 / math.factorial(n + 1) for n in range(32)])
+_SIZES = np.sqrt(np.arange(1, _LARGEST_SQUARE * _SIZES_PER_UNIT + 2) / _SIZES_PER_UNIT)
+_TERMS = (_SIZES[:, None] ** np.arange(1, 33) * _SERIES > 1e-16).sum(axis=1)
+"""The terms that leave out 10⁻¹⁶, for each square of the size in steps of 1/`_SIZES_PER_UNIT`."""
+_MOST_HALVINGS = 600
+"""Enough for any finite number."""
 
 
-@inlined
-def _set_identity(maps: Floats) -> None:
-    for i in range(12 * LANES):
-        maps[i] = 1.0 if i // LANES % 5 == 0 else 0.0
+@formula
+def _identity() -> _Map:
+    return [[ZEROS + (row == column) for row in range(3)] for column in range(4)]
 
 
-@inlined
-def _precess(maps: Floats, step: Floats, r1: float, r2: float) -> None:
+@formula
+def _applied(later: _Map, vector: _Vector, shifted: Any) -> _Vector:
+    """The linear part of the map times `vector`, added to the `shifted` vector if there is one."""
+    moved = []
+    for row in range(3):
+        total = later[0][row] * vector[0]
+        total = total if shifted is None else total + shifted[row]
+        moved.append(total + later[1][row] * vector[1] + later[2][row] * vector[2])
+    return moved[0], moved[1], moved[2]
+
+
+@formula
+def _composed(later: _Map, earlier: _Map) -> _Map:
+    return [_applied(later, earlier[n], later[3] if n == 3 else None) for n in range(4)]
+
+
+@formula
+def _precessed(state: _Map, step: Step, decay: Decay) -> _Map:
     """Turn about z, and decay."""
-    for n in range(LANES):
-        cycles, length = step[2 * LANES + n] * (1 / math.tau), step[3 * LANES + n]
-        kept, relaxed = 1 - one_minus_exp(r2 * length), one_minus_exp(r1 * length)
-        c, s = kept * cos_2pi(cycles), kept * sin_2pi(cycles)
-        for column in range(4):
-            i = column * LANES + n
-            x, y = maps[_X + i], maps[_Y + i]
-            maps[_X + i], maps[_Y + i] = c * x - s * y, s * x + c * y
-            maps[_Z + i] += relaxed * ((column == 3) - maps[_Z + i])
+    exponents = decay[0] * step[3], decay[1] * step[3]
+    relaxed, faded = either(
+        (np.maximum(*exponents) > SMALL_EXPONENT).any(),
+        lambda: [one_minus_exp(each) for each in exponents],
+        lambda: [small_one_minus_exp(each) for each in exponents],
+    )
+    cosine, scale = half_angle(step[2] * step[2])
+    sine = scale * step[2]
+    twice = (2 - 2 * faded) * sine
+    c, s = (1 - faded) - twice * sine, twice * cosine
+    return [
+        (c * x - s * y, s * x + c * y, z + relaxed * (1 - z) if n == 3 else z - relaxed * z)
+        for n, (x, y, z) in enumerate(state)
+    ]
+
+
+@formula
+def _squared_size(step: Step, decay: Decay) -> Pack:
+    """A bound on the eigenvalues of G, squared, over the whole pack."""
+    x, y, z, length = step
+    lost = np.maximum(decay[0], decay[1]) * length
+    return (x * x + y * y + z * z + lost * lost).max()
+
+
+@formula
+def _generator(step: Step, decay: Decay, share: float) -> tuple[Pack, ...]:
+    """G for this share of a step: the rotation, and the decays along z and across it."""
+    x, y, z, length = step
+    return x * share, y * share, z * share, length * (share * decay[0]), length * (share * decay[1])
+
+
+@formula
+def _cubic(generator: tuple[Pack, ...]) -> _Vector:
+    """The coefficients in G³ = −(p₀ + p₁G + p₂G²)."""
+    x, y, z, along, across = generator
+    tilt, level = x * x + y * y, z * z + across * across
+    return along * level + across * tilt, tilt + level + 2 * along * across, along + 2 * across
+
+
+@formula
+def _horner(series: _Vector, cubic: _Vector, term: Pack) -> _Vector:
+    """term + G · series, with both as the coefficients of 1, G and G²."""
+    top = series[2]
+    return term - cubic[0] * top, series[0] - cubic[1] * top, series[1] - cubic[2] * top
+
+
+@formula
+def _no_series() -> _Vector:
+    return ZEROS, ZEROS, ZEROS
+
+
+@formula
+def _step_map(series: _Vector, cubic: _Vector, generator: tuple[Pack, ...]) -> _Map:
+    """The solution of a step, given its φ(G)."""
+    x, y, z, along, across = generator
+
+    def as_columns(constant: Pack, linear: Pack, square: Pack) -> list[_Vector]:
+        about_z, tilting = (linear - square * (across + each) for each in (across, along))
+        flat = constant - across * (linear - square * across)
+        polar = constant - along * (linear - square * along)
+        sx, sy, sz = square * x, square * y, square * z
+        xy, xz, yz = sx * y, sx * z, sy * z
+        return [
+            (flat - sz * z - sy * y, xy + about_z * z, xz - tilting * y),
+            (xy - about_z * z, flat - sz * z - sx * x, yz + tilting * x),
+            (xz + tilting * y, yz - tilting * x, polar - sx * x - sy * y),
+        ]
+
+    shift = [along * each for each in as_columns(*series)[2]]
+    return [*as_columns(*_horner(series, cubic, 1.0)), shift]
 
 
 @inlined
-def _simpson_factors(step: Floats, share: float, r1: float, r2: float, factors: Floats) -> None:
-    """Half the rotation and a sixth of the decay of `share` of a step, given as x, y, z, length."""
-    for n in range(LANES):
-        x, y, z = step[n], step[LANES + n], step[2 * LANES + n]
-        w, x, y, z = quaternion(x * share / 2, y * share / 2, z * share / 2)
-        factors[n], factors[LANES + n], factors[2 * LANES + n], factors[3 * LANES + n] = w, x, y, z
-        sixth = step[3 * LANES + n] * (share / 6)
-        factors[4 * LANES + n], factors[5 * LANES + n] = (
-            1 - one_minus_exp(r2 * sixth),
-            1 - one_minus_exp(r1 * sixth),
-        )
+def _advanced(state: _Map, step: Step, is_tilted: bool, decay: Decay) -> _Map:
+    """Apply one step, which `is_tilted` if it may rotate off the z axis."""
+    if not is_tilted:
+        return _precessed(state, step, decay)
+    size, share, halvings = _squared_size(step, decay), 1.0, 0
+    while size > _LARGEST_SQUARE and halvings < _MOST_HALVINGS:
+        size, share, halvings = size / 4, share / 2, halvings + 1
+    generator = _generator(step, decay, share)
+    cubic, series = _cubic(generator), _no_series()
+    terms = _TERMS[int(size * _SIZES_PER_UNIT) if size < _LARGEST_SQUARE else -1]
+    for n in range(terms - 1, -1, -1):
+        series = _horner(series, cubic, _SERIES[n])
+    part = _step_map(series, cubic, generator)
+    for _ in range(halvings):
+        part = _composed(part, part)
+    return _composed(part, state)
 
 
-@inlined
-def _simpson(maps: Floats, factors: Floats) -> None:
-    """Decay for a sixth, turn, decay for two thirds, turn, decay for a sixth."""
-    for column in range(4):
-        pole = 1.0 if column == 3 else 0.0
-        for n in range(LANES):
-            w, a, b, c = (
-                factors[n],
-                factors[LANES + n],
-                factors[2 * LANES + n],
-                factors[3 * LANES + n],
-            )
-            kept_xy, kept_z, i = factors[4 * LANES + n], factors[5 * LANES + n], column * LANES + n
-            x, y, z = (
-                kept_xy * maps[_X + i],
-                kept_xy * maps[_Y + i],
-                pole + kept_z * (maps[_Z + i] - pole),
-            )
-            across, along = (kept_xy * kept_xy) ** 2, (kept_z * kept_z) ** 2
-            for _ in range(2):
-                u, v, t = 2 * (b * z - c * y), 2 * (c * x - a * z), 2 * (a * y - b * x)
-                x, y = across * (x + w * u + b * t - c * v), across * (y + w * v + c * u - a * t)
-                z = pole + along * (z + w * t + a * v - b * u - pole)
-                across, along = kept_xy, kept_z
-            maps[_X + i], maps[_Y + i], maps[_Z + i] = x, y, z
+@formula
+def _stored_step(rotations: Floats, lengths: Floats, k: int, first: int) -> Step:
+    lanes = pack_at(first)
+    x, y, z = (rotations[axis, k, lanes] for axis in range(3))
+    return x, y, z, lengths[k, lanes]
 
 
-@inlined
-def _compose(maps: Floats, later: Floats) -> None:
-    """Replace `maps` by `later` applied after them."""
-    for column in range(4):
-        for n in range(LANES):
-            i = column * LANES + n
-            x, y, z = maps[_X + i], maps[_Y + i], maps[_Z + i]
-            for row in range(3):
-                j = row * _Y + n
-                moved = later[j] * x + later[j + LANES] * y + later[j + 2 * LANES] * z
-                maps[row * _Y + i] = moved + (column == 3) * later[j + _SHIFT]
-
-
-@inlined
-def _halvings(step: Floats, rate: float, tolerance: float, errors: Floats) -> int:
-    """How often a step must be halved to bring every lane's error within `tolerance`.
-
-    For an angle θ and a decay d = rate · length, the error is estimated as dθ⁴/2880 + d²θ/72. The
-    first term is the remainder of Simpson's rule, and the second is the commutator [D, [D, R]] that
-    the splitting leaves. Each halving divides them by 16 and by 4.
-    """
-    for n in range(LANES):
-        square = step[n] ** 2 + step[LANES + n] ** 2 + step[2 * LANES + n] ** 2
-        decay = rate * step[3 * LANES + n]
-        errors[n] = decay * square * square * (1 / 2880)
-        errors[LANES + n] = decay * decay * math.sqrt(square) * (1 / 72)
-    halvings, scale = 0, 1.0
-    while halvings < 30:
-        failures = 0
-        for n in range(LANES):
-            failures += (errors[n] * scale + errors[LANES + n]) * scale > tolerance
-        if failures == 0:
-            break
-        halvings, scale = halvings + 1, scale / 4
-    return halvings
-
-
-@inlined
-def _advance(
-    maps: Floats,
-    step: Floats,
-    tilted: bool,
-    decay: DecayParameters,
-    work: tuple[Floats, Floats, Floats],
-) -> None:
-    """Apply one step, given as x, y, z, length. It is `tilted` if it may rotate off the z axis."""
-    (r1, r2, tolerance, _), (part, copy, factors) = decay, work
-    if not tilted:
-        _precess(maps, step, r1, r2)
-        return
-    halvings = _halvings(step, max(r1, r2), tolerance, factors)
-    _simpson_factors(step, 1 / (1 << halvings), r1, r2, factors)
-    if halvings:
-        _set_identity(part)
-    _simpson(part if halvings else maps, factors)
-    for done in range(halvings + 1 if halvings else 0):
-        for i in range(12 * LANES):
-            copy[i] = part[i]
-        _compose(part if done < halvings else maps, copy)
+@formula
+def _record(state: _Map, equilibrium: float, history: Floats, k: int, first: int) -> None:
+    lanes = pack_at(first)
+    start = history[0, 0, lanes], history[0, 1, lanes], history[0, 2, lanes]
+    for row, moved in enumerate(_applied(state, start, [equilibrium * s for s in state[3]])):
+        history[k, row, lanes] = moved
 
 
 @kernel
 def dissipative_history(
-    rotations: Floats, lengths: Floats, tilted: np.ndarray, decay: DecayParameters, history: Floats
+    rotations: Floats, lengths: Floats, tilted: np.ndarray, decay: Decay, history: Floats
 ) -> None:
     """Fill `history[1:]` with the Bloch vectors that `history[0]` becomes."""
-    maps, step = np.empty(12 * LANES), np.empty(4 * LANES)
-    work = np.empty(12 * LANES), np.empty(12 * LANES), np.empty(6 * LANES)
-    for tile in range(lengths.shape[1] // LANES):
-        _set_identity(maps)
+    for first in range(0, lengths.shape[1], PACK):
+        state = _identity()
         for k in range(lengths.shape[0]):
-            for row in range(4):
-                source = rotations[row, k] if row < 3 else lengths[k]
-                for n in range(LANES):
-                    step[row * LANES + n] = source[tile * LANES + n]
-            _advance(maps, step, tilted[k], decay, work)
-            for row in range(3):
-                for n in range(LANES):
-                    at, j = tile * LANES + n, row * _Y + n
-                    moved = maps[j] * history[0, 0, at] + maps[j + LANES] * history[0, 1, at]
-                    moved += maps[j + 2 * LANES] * history[0, 2, at] + decay[3] * maps[j + _SHIFT]
-                    history[k + 1, row, at] = moved
+            state = _advanced(state, _stored_step(rotations, lengths, k, first), tilted[k], decay)
+            _record(state, decay[2], history, k + 1, first)
 
 
-@inlined
-def _read_undone(
-    maps: Floats, inverses: Floats, tile: int, state: tuple[int, float], outcomes: Floats
+@formula
+def _rotated(q: Quaternion, vector: _Vector) -> _Vector:
+    (w, a, b, c), (x, y, z) = q, vector
+    u, v, t = 2 * (b * z - c * y), 2 * (c * x - a * z), 2 * (a * y - b * x)
+    return x + w * u + b * t - c * v, y + w * v + c * u - a * t, z + w * t + a * v - b * u
+
+
+@formula
+def _read(
+    state: _Map, undo: Quaternion, pole: float, start: tuple[int, float], out: Floats, first: int
 ) -> None:
-    """Rotate the maps by the quaternions `inverses`, and read the outcomes off them."""
-    axis, sign = state
-    for n in range(LANES):
-        at = tile * LANES + n
-        w, a, b, c = inverses[0, at], inverses[1, at], inverses[2, at], inverses[3, at]
-        for i in range(n, 4 * LANES, LANES):
-            x, y, z = maps[_X + i], maps[_Y + i], maps[_Z + i]
-            u, v, t = 2 * (b * z - c * y), 2 * (c * x - a * z), 2 * (a * y - b * x)
-            maps[_X + i], maps[_Y + i] = x + w * u + b * t - c * v, y + w * v + c * u - a * t
-            maps[_Z + i] = z + w * t + a * v - b * u
-        own, diagonal = axis * _Y + n, _Y + LANES
-        outcomes[len(outcomes) // 4 * 3, at] = (1 - maps[_X + n] - maps[_X + _SHIFT + n]) / 2
-        outcomes[0, at] = (1 - maps[own + axis * LANES] - sign * maps[own + _SHIFT]) / 2
-        outcomes[1, at] = maps[_Y + n] + maps[_Y + _SHIFT + n]
-        outcomes[2, at] = (3 - maps[n] - maps[diagonal + n] - maps[2 * diagonal + n]) / 6
+    """Undo the ideal control, and read the outcomes off the map. `pole` is z∞."""
+    (axis, sign), lanes = start, pack_at(first)
+    *linear, shift = (_rotated(undo, column) for column in state)
+    own = [(1 - linear[n][n]) - (sign * pole) * shift[n] for n in range(3)]
+    # Without a fourth row, this one is replaced.
+    out[out.shape[0] - 1, lanes] = ((1 - linear[0][0]) - pole * shift[0]) / 2
+    out[0, lanes] = np.where(axis == 0, own[0], np.where(axis == 1, own[1], own[2])) / 2
+    out[1, lanes] = linear[0][1] + pole * shift[1]
+    out[2, lanes] = ((1 - linear[0][0]) + (1 - linear[1][1]) + (1 - linear[2][2])) * (1 / 6)
 
 
 @kernel
 def dissipative_outcomes(
     arrays: StepArrays,
     tilted: np.ndarray,
-    decay: DecayParameters,
-    frames: Floats,
-    state: tuple[int, float],
+    decay: Decay,
+    inverses: Floats,
+    start: tuple[int, float],
     outcomes: Floats,
 ) -> None:
-    """Fill the rows of `Engine.outcomes`, for the initial `state` as an axis and a sign.
+    """Fill the rows of `Engine.outcomes`, for an initial state given as an axis and a sign.
 
-    With the ideal pulses undone, the average infidelity is (3 − tr M)/6 for the linear part M of
-    the map. `frames` are those of `ideal_frames`, which serve only for |+⟩, or of `ideal_inverses`.
+    `inverses` are the quaternions that undo the ideal control. The average infidelity is then
+    (3 − tr M)/6, for the linear part M of the map.
     """
-    maps, step = np.empty(12 * LANES), np.empty(5 * LANES)
-    work = np.empty(12 * LANES), np.empty(12 * LANES), np.empty(6 * LANES)
-    for tile in range(frames.shape[1] // LANES):
-        _set_identity(maps)
+    for first in range(0, outcomes.shape[1], PACK):
+        state = _identity()
         for k in range(tilted.size):
-            load_step(arrays, k, tile, step)
-            _advance(maps, step, tilted[k], decay, work)
-        for row in range(3):
-            for n in range(LANES):
-                maps[row * _Y + _SHIFT + n] *= decay[3]
-        if len(frames) == 4:
-            _read_undone(maps, frames, tile, state, outcomes)
-            continue
-        for n in range(LANES):
-            at = tile * LANES + n
-            c, s, flip = cos_2pi(frames[0, at]), sin_2pi(frames[0, at]), 1 - 2 * frames[1, at]
-            x, y = maps[_X + n] + maps[_X + _SHIFT + n], maps[_Y + n] + maps[_Y + _SHIFT + n]
-            xx = c * maps[_X + n] + s * maps[_Y + n]
-            yy = flip * (c * maps[_Y + LANES + n] - s * maps[_X + LANES + n])
-            outcomes[0, at] = (1 - (c * x + s * y)) / 2
-            outcomes[1, at] = flip * (c * y - s * x)
-            outcomes[2, at] = ((1 - xx) + (1 - yy) + (1 - flip * maps[_Z + 2 * LANES + n])) / 6
-
-
-def decay_parameters(lindblad: Lindblad, duration: float, tilted: np.ndarray) -> DecayParameters:
-    """The rates, and the trajectory's tolerance shared equally among its tilted steps."""
-    rates = lindblad.rates
-    tolerance = min(TOLERANCE, _RELATIVE_TOLERANCE * max(rates) * duration) / max(
-        1, int(tilted.sum())
-    )
-    return float(rates[0]), float(rates[1]), tolerance, float(lindblad.equilibrium)
+            state = _advanced(state, load_step(arrays, k, first), tilted[k], decay)
+        _read(state, load_quaternion(inverses, first), decay[2], start, outcomes, first)

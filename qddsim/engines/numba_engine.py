@@ -5,11 +5,12 @@ from dataclasses import replace
 import numpy as np
 
 from qddsim.base.arrays import Floats
-from qddsim.control.schedules import Schedules, ideal_rotations
+from qddsim.control.schedules import Schedules
 from qddsim.control.steps import Block, StepGrid, Steps
 from qddsim.engines.dephasing import dephasing_outcomes, toggled_phase
-from qddsim.engines.dissipative import decay_parameters, dissipative_history, dissipative_outcomes
-from qddsim.engines.unitary import ideal_frames, ideal_inverses, unitary_outcomes
+from qddsim.engines.dissipative import dissipative_history, dissipative_outcomes
+from qddsim.engines.ideal_control import IdealControl
+from qddsim.engines.unitary import unitary_outcomes
 from qddsim.study.study import Study
 
 
@@ -29,13 +30,14 @@ class NumbaEngine:
 
     def __init__(self, study: Study, grid: StepGrid) -> None:
         self._grid = grid
-        self._lindblad, self._duration = study.lindblad, study.sequence.shortest
         self._rates, self._state = study.lindblad.rates, study.qubit.state_axis
         self._from_plus = study.qubit.initial_state == "x"
         along_z = all(source.axis == "z" for source in study.noise)
         self.only_dephasing = along_z and grid.train.only_flips and self._from_plus
         self._tilted = grid.tilted({source.axis for source in study.noise})
-        self._decay = decay_parameters(self._lindblad, self._duration, self._tilted)
+        longitudinal, transverse = map(float, self._rates)
+        self._decay = longitudinal, transverse, float(study.lindblad.equilibrium)
+        self._ideal = IdealControl(grid.train)
 
     def outcomes(self, block: Block) -> Floats:
         schedules = block.schedules
@@ -44,15 +46,11 @@ class NumbaEngine:
             return self.outcomes_of_toggled(replace(block, phases=phases))
         outcomes = np.empty((3 if self._from_plus else 4, schedules.durations.size))
         arrays = self._grid.arrays(schedules, block.knots, block.phases, block.scales)
-        if self._from_plus and self._grid.train.is_plain:
-            frames = ideal_frames(schedules.pulses, self._grid.axes)
-        else:
-            rotations = ideal_rotations(self._grid.train, schedules)
-            frames = ideal_inverses(np.ascontiguousarray(rotations))
+        inverses = self._ideal.inverses(schedules)
         if any(self._rates):
-            dissipative_outcomes(arrays, self._tilted, self._decay, frames, self._state, outcomes)
+            dissipative_outcomes(arrays, self._tilted, self._decay, inverses, self._state, outcomes)
         else:
-            unitary_outcomes(arrays, self._tilted.size, frames, self._state[0], outcomes)
+            unitary_outcomes(arrays, self._tilted, inverses, self._state[0], outcomes)
         return outcomes[:, : block.count]
 
     def outcomes_of_toggled(self, block: Block) -> Floats:
@@ -66,6 +64,6 @@ class NumbaEngine:
     def history(self, steps: Steps, start: Floats, count: int) -> Floats:
         history = np.empty((len(steps.lengths) + 1, *start.shape))
         history[0] = start
-        decay = decay_parameters(self._lindblad, self._duration, steps.tilted)
-        dissipative_history(steps.rotations, steps.lengths, steps.tilted, decay, history)
+        rotations, lengths = map(np.ascontiguousarray, (steps.rotations, steps.lengths))
+        dissipative_history(rotations, lengths, steps.tilted, self._decay, history)
         return history

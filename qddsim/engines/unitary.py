@@ -10,40 +10,53 @@ import math
 
 import numpy as np
 
-from qddsim.base.arrays import Floats, Indices
-from qddsim.base.compiling import LANES, inlined, kernel
+from qddsim.base.arrays import Floats
+from qddsim.base.compiling import kernel
 from qddsim.base.fastmath import cos_2pi, sin_2pi
-from qddsim.control.schedules import EMPTY
-from qddsim.control.steps import StepArrays, load_step
+from qddsim.base.formulas import PACK, ZEROS, Pack, either, formula, pack_at, polynomial
+from qddsim.control.steps import Step, StepArrays, load_step
 
-Quaternion = tuple[float, float, float, float]
+Quaternion = tuple[Pack, Pack, Pack, Pack]
 
-_SMALL_SQUARE = 0.25
-"""The largest θ², in rad², for the series below. Their six terms then leave out 10⁻¹⁶."""
-_COSINE = tuple((-0.25) ** n / math.factorial(2 * n) for n in range(6))
-_SINC = tuple((-0.25) ** n / math.factorial(2 * n + 1) / 2 for n in range(6))
+_COSINE = tuple((-0.25) ** n / math.factorial(2 * n) for n in range(11))
+_SINC = tuple((-0.25) ** n / math.factorial(2 * n + 1) / 2 for n in range(11))
+_SMALL_SQUARE, _LARGE_SQUARE = 0.25, 11.5
+"""The largest θ², in rad², at which 6 and 11 terms of those series leave out 10⁻¹⁶. The second
+covers a π pulse with an angle error of 7%."""
+_FEW_TERMS = 6
 
 
-@inlined
-def quaternion(x: float, y: float, z: float) -> Quaternion:
-    """The rotation about (x, y, z) by that vector's length."""
-    angle = math.sqrt(x * x + y * y + z * z + 1e-300)
+@formula
+def _by_sine(square: Pack) -> tuple[Pack, Pack]:
+    angle = np.sqrt(square + 1e-300)
     cycles = angle * (0.5 / math.tau)
-    scale = sin_2pi(cycles) / angle
-    return cos_2pi(cycles), scale * x, scale * y, scale * z
+    return cos_2pi(cycles), sin_2pi(cycles) / angle
 
 
-@inlined
-def _small_quaternion(x: float, y: float, z: float) -> Quaternion:
-    """`quaternion` by its Taylor series, which is quicker, and as accurate up to half a radian."""
-    c, s, u = _COSINE, _SINC, x * x + y * y + z * z
-    v = u * u
-    scale = (s[0] + u * s[1]) + v * ((s[2] + u * s[3]) + v * (s[4] + u * s[5]))
-    w = (c[0] + u * c[1]) + v * ((c[2] + u * c[3]) + v * (c[4] + u * c[5]))
+@formula
+def quaternion(x: Pack, y: Pack, z: Pack) -> Quaternion:
+    """The rotation about (x, y, z) by that vector's length."""
+    w, scale = _by_sine(x * x + y * y + z * z)
     return w, scale * x, scale * y, scale * z
 
 
-@inlined
+@formula
+def half_angle(square: Pack) -> tuple[Pack, Pack]:
+    """cos(θ/2) and sin(θ/2)/θ for a pack of θ², in the quickest way that is exact for all of it."""
+
+    def by_series(terms: int) -> tuple[Pack, Pack]:
+        return polynomial(_COSINE[:terms], square), polynomial(_SINC[:terms], square)
+
+    return either(
+        (square > _SMALL_SQUARE).any(),
+        lambda: either(
+            (square > _LARGE_SQUARE).any(), lambda: _by_sine(square), lambda: by_series(len(_SINC))
+        ),
+        lambda: by_series(_FEW_TERMS),
+    )
+
+
+@formula
 def product(p: Quaternion, q: Quaternion) -> Quaternion:
     return (
         p[0] * q[0] - p[1] * q[1] - p[2] * q[2] - p[3] * q[3],
@@ -53,25 +66,15 @@ def product(p: Quaternion, q: Quaternion) -> Quaternion:
     )
 
 
-@kernel
-def ideal_frames(pulses: Indices, axes: Floats) -> Floats:
-    """The product of each schedule's ideal pulses, as Rz(2π · row 0) · X^(row 1).
+@formula
+def no_rotation() -> Quaternion:
+    return ZEROS + 1, ZEROS, ZEROS, ZEROS
 
-    Row 1 is 1 for an odd number of pulses, and otherwise 0. A π pulse about the azimuth α is Rz(2α)
-    X, and X reverses the Rz that came before it.
-    """
-    frames = np.zeros((2, pulses.shape[1]))
-    for slot in range(pulses.shape[0]):
-        own, out_of_place = axes[slot] * (1 / math.pi), 0
-        for n in range(pulses.shape[1]):
-            pulse = pulses[slot, n]
-            frames[0, n] = own - frames[0, n] if pulse != EMPTY else frames[0, n]
-            frames[1, n] = 1 - frames[1, n] if pulse != EMPTY else frames[1, n]
-            out_of_place += (pulse != slot) & (pulse != EMPTY)
-        for n in range(pulses.shape[1] if out_of_place else 0):
-            if pulses[slot, n] != EMPTY:
-                frames[0, n] += (axes[pulses[slot, n]] - axes[slot]) * (1 / math.pi)
-    return frames
+
+@formula
+def load_quaternion(rows: Floats, first: int) -> Quaternion:
+    lanes = pack_at(first)
+    return rows[0, lanes], rows[1, lanes], rows[2, lanes], rows[3, lanes]
 
 
 @kernel
@@ -88,45 +91,41 @@ def ideal_inverses(rotations: Floats) -> Floats:
     return inverses
 
 
-@inlined
-def _rotate(q: Floats, lane: int, rotation: Quaternion) -> None:
-    so_far = q[lane], q[LANES + lane], q[2 * LANES + lane], q[3 * LANES + lane]
-    q[lane], q[LANES + lane], q[2 * LANES + lane], q[3 * LANES + lane] = product(rotation, so_far)
+@formula
+def _advanced(q: Quaternion, step: Step, is_tilted: Pack) -> Quaternion:
+    x, y, z, _ = step
+
+    def about_any_axis() -> Quaternion:
+        w, scale = half_angle(x * x + y * y + z * z)
+        return product((w, scale * x, scale * y, scale * z), q)
+
+    def about_z() -> Quaternion:
+        w, scale = half_angle(z * z)
+        s = scale * z
+        return w * q[0] - s * q[3], w * q[1] - s * q[2], w * q[2] + s * q[1], w * q[3] + s * q[0]
+
+    return either(is_tilted, about_any_axis, about_z)
+
+
+@formula
+def _read(q: Quaternion, axis: int, outcomes: Floats, first: int) -> None:
+    (w, x, y, z), lanes = q, pack_at(first)
+    outcomes[outcomes.shape[0] - 1, lanes] = y * y + z * z  # Without a fourth row, it is replaced.
+    outcomes[0, lanes] = np.where(axis == 0, y * y, x * x) + np.where(axis == 2, y * y, z * z)
+    outcomes[1, lanes] = 2 * (x * y + w * z)
+    outcomes[2, lanes] = (x * x + y * y + z * z) * (2 / 3)
 
 
 @kernel
 def unitary_outcomes(
-    arrays: StepArrays, steps: int, frames: Floats, axis: int, outcomes: Floats
+    arrays: StepArrays, tilted: np.ndarray, inverses: Floats, axis: int, outcomes: Floats
 ) -> None:
     """Fill the rows of `Engine.outcomes`, for an initial state along `axis`.
 
-    `frames` are those of `ideal_frames`, or else the four rows of `ideal_inverses`.
+    `inverses` are the quaternions that undo the ideal control.
     """
-    q, step = np.empty(4 * LANES), np.empty(5 * LANES)
-    for tile in range(frames.shape[1] // LANES):
-        for i in range(4 * LANES):
-            q[i] = 1.0 if i < LANES else 0.0
-        for k in range(steps):
-            load_step(arrays, k, tile, step)
-            large = 0
-            for n in range(LANES):
-                large += (
-                    step[n] ** 2 + step[LANES + n] ** 2 + step[2 * LANES + n] ** 2 > _SMALL_SQUARE
-                )
-            for n in range(LANES if large else 0):
-                _rotate(q, n, quaternion(step[n], step[LANES + n], step[2 * LANES + n]))
-            for n in range(0 if large else LANES):
-                _rotate(q, n, _small_quaternion(step[n], step[LANES + n], step[2 * LANES + n]))
-        for n in range(LANES):
-            at = tile * LANES + n
-            half, odd = frames[0, at] / 2, frames[1, at]
-            undo = product((1 - odd, odd, 0.0, 0.0), (cos_2pi(half), 0.0, 0.0, -sin_2pi(half)))
-            if len(frames) == 4:
-                undo = frames[0, at], frames[1, at], frames[2, at], frames[3, at]
-            w, x, y, z = product(undo, (q[n], q[LANES + n], q[2 * LANES + n], q[3 * LANES + n]))
-            outcomes[0, at] = y * y + z * z
-            outcomes[1, at] = 2 * (x * y + w * z)
-            outcomes[2, at] = (x * x + y * y + z * z) * (2 / 3)
-            if len(outcomes) == 4:
-                outcomes[3, at] = outcomes[0, at]
-                outcomes[0, at] = (axis != 0) * x * x + (axis != 1) * y * y + (axis != 2) * z * z
+    for first in range(0, outcomes.shape[1], PACK):
+        q = no_rotation()
+        for k in range(tilted.size):
+            q = _advanced(q, load_step(arrays, k, first), tilted[k])
+        _read(product(load_quaternion(inverses, first), q), axis, outcomes, first)

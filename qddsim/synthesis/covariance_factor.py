@@ -13,10 +13,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qddsim.base.arrays import Floats
+from qddsim.base.arrays import Floats, aligned
 from qddsim.base.compiling import LANES, kernel
-from qddsim.base.fastmath import add_mixture, cos_2pi, sin_2pi
+from qddsim.base.fastmath import cos_2pi, sin_2pi
 from qddsim.base.random_numbers import draw_key, wide_normals
+from qddsim.synthesis.mixing import add_mixture
 from qddsim.synthesis.probe_filters import Probe
 from qddsim.synthesis.slow_band import slow_factor, slow_powers
 from qddsim.synthesis.spectrum_cells import SpectrumCells
@@ -90,21 +91,20 @@ class CovarianceFactor:
         return _PRODUCT_COST * self.factor.size
 
     def add(self, rng: np.random.Generator, times: Floats, phases: Floats) -> None:
-        _add_jointly(draw_key(rng), self.factor, self.triangular, phases)
+        draws = aligned(self.factor.shape[1] * LANES)
+        _add_jointly(draw_key(rng), self.factor, self.triangular, draws, phases)
         if self.mean:
             phases += self.mean * times[:, :1]
 
 
 @kernel
-def _add_jointly(key: np.uint64, factor: Floats, triangular: bool, phases: Floats) -> None:
-    knots, rank = factor.shape
-    pairs, draws = np.empty(rank * LANES, np.float32), np.empty(rank * LANES)
-    for tile in range(phases.shape[1] // LANES):
-        wide_normals(key, tile * draws.size, pairs, draws)
-        for k in range(knots):
-            add_mixture(
-                factor[k, : k + 1 if triangular else rank], draws, phases[k, tile * LANES :]
-            )
+def _add_jointly(
+    key: np.uint64, factor: Floats, triangular: bool, draws: Floats, phases: Floats
+) -> None:
+    pairs = np.empty(draws.size, np.float32)
+    for first in range(0, phases.shape[1], LANES):
+        wide_normals(key, first * factor.shape[1], pairs, draws)
+        add_mixture(factor, triangular, draws, phases, first)
 
 
 def _fast_ramps(cells: SpectrumCells, duration: float) -> Floats:

@@ -17,9 +17,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qddsim.base.arrays import Floats, Indices
+from qddsim.base.arrays import Floats, Indices, Singles, aligned
 from qddsim.base.compiling import LANES, inlined, kernel
 from qddsim.base.fastmath import cos_2pi, sin_2pi
+from qddsim.base.formulas import LANE_NUMBERS, PACK, ZEROS, Pack, add_to, formula, pack_at
 from qddsim.base.random_numbers import normal_pairs, random_bits, uniform
 
 OFFSETS = 64
@@ -27,8 +28,7 @@ OFFSETS = 64
 
 It is a power of two, so that u can be read from random bits, and otherwise a round figure.
 """
-_CACHE_POINTS = 2**15
-"""Grid points times trajectories per pass: a round figure that keeps the work to 512 KiB."""
+_Complex = tuple[Pack, Pack]
 
 
 @dataclass(frozen=True)
@@ -59,93 +59,130 @@ class FrequencyComb:
         )
 
     def add(self, key: np.uint64, duration: float, times: Floats, phases: Floats) -> None:
-        lanes = max(8, min(LANES, _CACHE_POINTS // self.size))
         rate = self.size / self.period
-        grid = np.empty((int(duration * rate * (1 + 1e-9)) + 6, lanes))
-        work = np.empty((2, self.size, lanes))
-        _add_comb(
-            key, self.amplitudes, self.bit_reversed, self.twiddles, rate, work, grid, times, phases
+        grid, work = (
+            aligned(int(duration * rate * (1 + 1e-9)) + 6, PACK),
+            aligned(self.size, 2, PACK),
         )
+        tables = self.amplitudes, self.bit_reversed, self.twiddles
+        _add_comb(key, tables, rate, work, grid, times, phases)
+
+
+@formula
+def _load(work: Floats, place: int) -> _Complex:
+    return work[place, 0, pack_at(0)], work[place, 1, pack_at(0)]
+
+
+@formula
+def _store(work: Floats, place: int, value: _Complex) -> None:
+    work[place, 0, pack_at(0)], work[place, 1, pack_at(0)] = value
+
+
+@formula
+def _times(a: _Complex, b: _Complex) -> _Complex:
+    return a[0] * b[0] - a[1] * b[1], a[0] * b[1] + a[1] * b[0]
+
+
+@formula
+def _butterfly(a: _Complex, b: _Complex, twiddles: Floats, turn: int) -> list[_Complex]:
+    x, y = _times(b, (twiddles[0, turn], twiddles[1, turn]))
+    return [(a[0] + x, a[1] + y), (a[0] - x, a[1] - y)]
+
+
+@formula
+def _one_pass(work: Floats, twiddles: Floats, place: int, half: int, turn: int) -> None:
+    pair = _butterfly(_load(work, place), _load(work, place + half), twiddles, turn)
+    for n, value in enumerate(pair):
+        _store(work, place + n * half, value)
+
+
+@formula
+def _two_passes(work: Floats, twiddles: Floats, place: int, half: int, turn: int) -> None:
+    """The butterflies of the spans `half` and twice that, on four points that stay in registers."""
+    a, b, c, d = (_load(work, place + n * half) for n in range(4))
+    lower, upper = _butterfly(a, b, twiddles, 2 * turn), _butterfly(c, d, twiddles, 2 * turn)
+    for n in range(2):
+        pair = _butterfly(lower[n], upper[n], twiddles, turn + n * (twiddles.shape[1] >> 1))
+        _store(work, place + n * half, pair[0])
+        _store(work, place + (n + 2) * half, pair[1])
 
 
 @inlined
-def _inverse_fft(real: Floats, imag: Floats, twiddles: Floats, half: int) -> None:
+def _inverse_fft(work: Floats, twiddles: Floats, half: int) -> None:
     """The passes of a radix-2 inverse FFT from span `half` on, for input in bit-reversed order."""
-    size, lanes = real.shape
-    while half < size:
-        for start in range(0, size, 2 * half):
+    size = work.shape[0]
+    while 4 * half <= size:
+        stride = size // (4 * half)
+        for start in range(0, size, 4 * half):
             for j in range(half):
-                c, s = twiddles[0, j * (size // (2 * half))], twiddles[1, j * (size // (2 * half))]
-                a, b = start + j, start + j + half
-                for n in range(lanes):
-                    x, y = real[b, n] * c - imag[b, n] * s, real[b, n] * s + imag[b, n] * c
-                    u, v = real[a, n], imag[a, n]
-                    real[a, n], imag[a, n], real[b, n], imag[b, n] = u + x, v + y, u - x, v - y
-        half *= 2
+                _two_passes(work, twiddles, start + j, half, j * stride)
+        half *= 4
+    for j in range(half if half < size else 0):
+        _one_pass(work, twiddles, j, half, j)
+
+
+@formula
+def _shift(key: Pack, counter: int, size: int) -> tuple[Pack, Pack, _Complex]:
+    """The comb's offset, the grid's slide, and the turn that the offset adds at each grid point."""
+    bits = random_bits(key, counter)
+    offset = (bits & (OFFSETS - 1)).astype(np.int32)
+    cycles = (offset + 0.5) / (OFFSETS * size)
+    return offset, uniform(bits), (cos_2pi(cycles), sin_2pi(cycles))
+
+
+@formula
+def _tooth(pairs: Singles, amplitudes: Floats, tooth: int, offset: Pack) -> _Complex:
+    scale = amplitudes[tooth, offset]
+    return scale * pairs[pack_at(0)], scale * pairs[pack_at(PACK)]
+
+
+@formula
+def _one() -> _Complex:
+    return ZEROS + 1, ZEROS
+
+
+@formula
+def _keep_real(grid: Floats, point: int, value: _Complex) -> None:
+    grid[point, pack_at(0)] = value[0]
+
+
+@formula
+def _spline(grid: Floats, rate: float, slide: Pack, times: Floats, k: int, first: int) -> Pack:
+    position = times[k, pack_at(first)] * rate + slide
+    whole = np.floor(position)
+    u, places = position - whole, whole.astype(np.int32) * PACK + LANE_NUMBERS
+    a, b, c, d = (grid[n, places] for n in range(4))  # The places run on through later rows.
+    cubic = u * (3 * (c - a) + u * (3 * (a + c) - 6 * b + u * (d - a + 3 * (b - c))))
+    return (a + 4 * b + c + cubic) * (1 / 6)
 
 
 @kernel
 def _add_comb(
     key: np.uint64,
-    amplitudes: Floats,
-    bit_reversed: Indices,
-    twiddles: Floats,
+    tables: tuple[Floats, Indices, Floats],
     rate: float,
     work: Floats,
     grid: Floats,
     times: Floats,
     phases: Floats,
 ) -> None:
-    real, imag = work[0], work[1]
-    teeth, (size, lanes) = amplitudes.shape[0], real.shape
-    copies = size // teeth
-    offset, slide, scale = np.empty(lanes, np.uint32), np.empty(lanes), np.empty(lanes)
-    turn_c, turn_s, now_c, now_s = (
-        np.empty(lanes),
-        np.empty(lanes),
-        np.empty(lanes),
-        np.empty(lanes),
-    )
-    draws = np.empty(2 * lanes, np.float32)
-    flat, row = grid.reshape(grid.size), np.uint64(lanes)
-    for tile in range(times.shape[1] // lanes):
-        counter = tile * (teeth + 1) * lanes
-        for n in range(lanes):
-            bits = random_bits(key, counter + n)
-            offset[n], slide[n] = bits & np.uint64(OFFSETS - 1), uniform(bits)
-            cycles = (offset[n] + 0.5) / (OFFSETS * size)
-            turn_c[n], turn_s[n], now_c[n], now_s[n] = cos_2pi(cycles), sin_2pi(cycles), 1, 0
+    amplitudes, bit_reversed, twiddles = tables
+    teeth, size = amplitudes.shape[0], work.shape[0]
+    copies, pairs = size // teeth, np.empty(2 * PACK, np.float32)
+    for first in range(0, times.shape[1], PACK):
+        counter = first // LANES * (teeth + 1) * LANES + first % LANES
+        offset, slide, turn = _shift(key, counter, size)
         for tooth in range(teeth):
-            counter += lanes
-            place = bit_reversed[tooth] * copies
-            for n in range(lanes):
-                scale[n] = amplitudes[tooth, offset[n]]
-            normal_pairs(key, counter, draws)
-            for n in range(lanes):
-                real[place, n], imag[place, n] = scale[n] * draws[n], scale[n] * draws[lanes + n]
+            normal_pairs(key, counter + (tooth + 1) * LANES, pairs, PACK)
+            value = _tooth(pairs, amplitudes, tooth, offset)
             # The FFT's first passes would only pair each tooth with zeros.
-            for copy in range(place + 1, place + copies):
-                for n in range(lanes):
-                    real[copy, n], imag[copy, n] = real[place, n], imag[place, n]
-        _inverse_fft(real, imag, twiddles, copies)
+            for copy in range(copies):
+                _store(work, bit_reversed[tooth] * copies + copy, value)
+        _inverse_fft(work, twiddles, copies)
+        turned = _one()
         for point in range(grid.shape[0]):
-            wrapped = point % size
-            for n in range(lanes):
-                c, s = now_c[n], now_s[n]
-                grid[point, n] = real[wrapped, n] * c - imag[wrapped, n] * s
-                now_c[n], now_s[n] = c * turn_c[n] - s * turn_s[n], c * turn_s[n] + s * turn_c[n]
+            _keep_real(grid, point, _times(_load(work, point & (size - 1)), turned))
+            turned = _times(turned, turn)
         # Sliding the grid as well keeps the spline's images from adding up over the pulses.
         for k in range(times.shape[0]):
-            for n in range(lanes):
-                column = np.uint64(tile * lanes + n)
-                position = times[k, column] * rate + slide[n]
-                whole = np.int64(position)
-                u, at = position - whole, np.uint64(whole * lanes + n)
-                a, b, c, d = (
-                    flat[at],
-                    flat[at + row],
-                    flat[at + row + row],
-                    flat[at + row + row + row],
-                )
-                cubic = u * (3 * (c - a) + u * (3 * (a + c) - 6 * b + u * (d - a + 3 * (b - c))))
-                phases[k, column] += (a + 4 * b + c + cubic) * (1 / 6)
+            add_to(phases, k, first, _spline(grid, rate, slide, times, k, first))

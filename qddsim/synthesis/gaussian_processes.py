@@ -17,13 +17,13 @@ from qddsim.base.arrays import Floats
 from qddsim.base.remembering import remembered, token
 from qddsim.specs.noise import Noise
 from qddsim.synthesis.covariance_factor import CovarianceFactor
-from qddsim.synthesis.ornstein_uhlenbeck import OrnsteinUhlenbeck
+from qddsim.synthesis.ornstein_uhlenbeck import Innovations, OrnsteinUhlenbeck
 from qddsim.synthesis.planning import Standing, SynthesisPlanner, felt_variances
 from qddsim.synthesis.probe_filters import Probe, probes_token
 from qddsim.synthesis.scaled_cells import MOST_APART, ScaledCells, Shape, scaled
 from qddsim.synthesis.synthesizer import Synthesizer
 
-GaussianProcess = OrnsteinUhlenbeck | CovarianceFactor | Synthesizer
+GaussianProcess = OrnsteinUhlenbeck | Innovations | CovarianceFactor | Synthesizer
 
 _MOST_SYNTHESIZED_APART = 2
 """Each further broad spectrum that is drawn apart costs about as much as their sum would. This
@@ -67,8 +67,8 @@ class GaussianPlanner:
         matches = [self._markov(source) for source in sources]
         rest = [source for source, match in zip(sources, matches, strict=True) if not match]
         exact = [source for source, match in zip(sources, matches, strict=True) if match]
-        found: list[GaussianProcess] = [match for match in matches if match]
-        key = token(*found)
+        found = [self._at_knots(match) for match in matches if match]
+        key = token(*filter(None, matches))
         if rest:
             process, own = self._from_spectrum(Shape.of(*rest), 1.0, exact, None)
             found, key = [process, *found], token(own, key)
@@ -82,7 +82,7 @@ class GaussianPlanner:
         for place, source in enumerate(sources):
             unit, scale = scaled(source, self.duration)
             if match := self._markov(unit):
-                found.append(ScaledProcesses([match], scale, token(match)))
+                found.append(ScaledProcesses([self._at_knots(match)], scale, token(match)))
             else:
                 rest.append(({place}, Shape.of(unit), scale))
         broad = sum(self._is_broad(shape) for _, shape, _ in rest)
@@ -101,6 +101,11 @@ class GaussianPlanner:
             return None
         key = OrnsteinUhlenbeck, Shape.of(source).key, self.duration
         return remembered(key, lambda: OrnsteinUhlenbeck.matching(source, self.duration))
+
+    def _at_knots(self, process: OrnsteinUhlenbeck) -> GaussianProcess:
+        if (fixed := self.fixed) is None:
+            return process
+        return remembered((process, fixed.tobytes()), lambda: process.at(fixed))
 
     def _is_broad(self, shape: Shape) -> bool:
         return shape.cells(self.duration).reaches(math.tau / self.duration)

@@ -3,9 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-import numpy as np
-
-from qddsim.base.arrays import Floats
+from qddsim.base.arrays import Floats, aligned, aligned_zeros
 from qddsim.base.compiling import kernel
 from qddsim.specs.noise import Axis, Noise, Sampler
 from qddsim.specs.sampler_checks import checked_sample, sampler_error
@@ -25,7 +23,7 @@ class GaussianTerm:
 
     def unit(self, seed: int, block: int, times: Floats, samplers: Mapping[int, Sampler]) -> Floats:
         """∫β at `times`, divided by the scale."""
-        rng, phases = stream(seed, block, self.purpose), np.zeros(times.shape)
+        rng, phases = stream(seed, block, self.purpose), aligned_zeros(*times.shape)
         for process in self.processes:
             process.add(rng, times, phases)
         return phases
@@ -58,7 +56,7 @@ def summed(parts: Sequence[tuple[Floats, float]]) -> tuple[Floats, float]:
     """Σ scale · values, as values and a scale again. The parts are left as they are."""
     total, scale = parts[0]
     for values, factor in parts[1:]:
-        out = np.empty(total.shape)
+        out = aligned(*total.shape)
         _add_scaled(total.ravel(), scale, values.ravel(), factor, out.ravel())
         total, scale = out, 1.0
     return total, scale

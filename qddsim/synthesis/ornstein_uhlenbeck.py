@@ -10,9 +10,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qddsim.base.arrays import Floats
-from qddsim.base.compiling import inlined, kernel
+from qddsim.base.arrays import Floats, Singles
+from qddsim.base.compiling import kernel
 from qddsim.base.fastmath import one_minus_exp
+from qddsim.base.formulas import PACK, Pack, add_to, either, formula, pack_at
 from qddsim.base.random_numbers import draw_key, normal_pairs
 from qddsim.specs.noise import SAMPLING_RATIO, Noise, corners, density, span
 
@@ -22,8 +23,14 @@ figure, far above rounding and far below any bias that could be seen.
 """
 _KNOT_COST = 2.0
 """The rough nanoseconds per time and trajectory. It only sizes the blocks."""
-_TRAJECTORIES_AT_ONCE = 512
+_ROUNDING = 2.0**-51
+"""Steps whose lengths differ by this share of the time, which is two roundings, are equal."""
+_AT_ONCE = 512
 """The state of this many trajectories stays in the nearest cache."""
+_NEGLIGIBLE = 1e-200
+"""A step with less variance than this, in units of σ²τ², is taken to have no length."""
+_Process = tuple[float, float, float]
+"""The mean, the rms times τ, and 1/τ."""
 
 
 @dataclass(frozen=True)
@@ -61,31 +68,82 @@ class OrnsteinUhlenbeck:
                 return None
         return cls(float(source.mean_shift()), float(level), math.sqrt(square))
 
+    @property
+    def _unit(self) -> float:
+        """The rms of β times the correlation time."""
+        return math.sqrt(self.level * self.time / 2)
+
+    def at(self, knots: Floats) -> "Innovations":
+        """The same process, for trajectories that all need ∫β at these times."""
+        lengths = np.maximum(np.diff(knots), 0.0)
+        if self.time:
+            forgotten, spread, learnt = _filtered(lengths / self.time)
+            random = self._unit * forgotten, self._unit * spread, forgotten, learnt
+        else:
+            random = 0 * lengths, np.sqrt(self.level * lengths), 0 * lengths, 0 * lengths
+        return Innovations(np.column_stack([self.mean * lengths, *random]))
+
     def cost(self, knots: int) -> float:
         return _KNOT_COST * knots
 
     def add(self, rng: np.random.Generator, times: Floats, phases: Floats) -> None:
         key = draw_key(rng)
         if self.time:
-            _add_lorentzian(key, self.mean, self.level, self.time, times, phases)
+            _add_lorentzian(key, (self.mean, self._unit, 1 / self.time), times, phases)
         else:
             _add_white(key, self.mean, self.level, times, phases)
+
+
+@dataclass(frozen=True)
+class Innovations:
+    """An `OrnsteinUhlenbeck` process at times that all trajectories share, for half the deviates.
+
+    Only ∫β is wanted, so β itself need not be drawn. Given the steps of ∫β so far, β is normal
+    about some m, with a variance that is the same in every trajectory. This is the Kalman filter.
+    Each step then takes one normal deviate ξ:
+
+        ∫β = drift + gain · m + spread · ξ,    m′ = m − forgotten · m + learnt · ξ.
+    """
+
+    weights: Floats
+    """A row for each step, with those five in that order."""
+
+    def cost(self, knots: int) -> float:
+        return _KNOT_COST / 2 * knots
+
+    def add(self, rng: np.random.Generator, times: Floats, phases: Floats) -> None:
+        _add_innovations(draw_key(rng), self.weights, phases)
+
+
+@formula
+def _walk(
+    mean: float, level: float, times: Floats, k: int, first: int, draws: Singles, walked: Floats
+) -> Pack:
+    """Take a step of white noise."""
+    lanes = pack_at(first)
+    length = np.maximum(times[k, lanes] - times[k - 1, lanes], 0.0)
+    walked[lanes] += mean * length + np.sqrt(level * length) * draws[lanes]
+    return walked[lanes]
+
+
+@formula
+def _start(state: Floats, lane: int, draws: Singles) -> None:
+    """The rows of `state` are β in units of its rms, and ∫β."""
+    state[0, pack_at(lane)], state[1, pack_at(lane)] = draws[pack_at(lane)], 0.0
 
 
 @kernel
 def _add_white(key: np.uint64, mean: float, level: float, times: Floats, phases: Floats) -> None:
     count = times.shape[1]
-    draws, phase = np.empty(count, np.float32), np.zeros(count)
+    draws, walked = np.empty(count, np.float32), np.zeros(count)
     for k in range(1, times.shape[0]):
-        normal_pairs(key, k * count, draws)
-        for n in range(count):
-            length = max(times[k, n] - times[k - 1, n], 0.0)
-            phase[n] += mean * length + math.sqrt(level * length) * draws[n]
-            phases[k, n] += phase[n]
+        normal_pairs(key, k * count, draws, count // 2)
+        for n in range(0, count, PACK):
+            add_to(phases, k, n, _walk(mean, level, times, k, n, draws, walked))
 
 
-@inlined
-def _step_weights(x: float) -> tuple[float, float, float, float]:
+@formula
+def _step_weights(x: Pack) -> tuple[Pack, ...]:
     """The weights of an exact step over x correlation times, in units of τ and σ.
 
         β′ = β − forgotten · β + renewed · normal,
@@ -97,54 +155,109 @@ def _step_weights(x: float) -> tuple[float, float, float, float]:
     """
     forgotten = one_minus_exp(x)
     tanh = forgotten / (2 - forgotten)
-    variance = x * x * x * (1 / 6 - x * x * (1 / 60)) if x < 0.01 else 2 * x - 4 * tanh
-    return forgotten, math.sqrt(forgotten * (2 - forgotten)), tanh, math.sqrt(variance)
+    variance = np.where(x < 0.01, x * x * x * (1 / 6 - x * x * (1 / 60)), 2 * x - 4 * tanh)
+    return forgotten, np.sqrt(forgotten * (2 - forgotten)), tanh, np.sqrt(variance)
 
 
-@inlined
+@formula
+def _length(times: Floats, k: int, first: int) -> Pack:
+    return np.maximum(times[k, first] - times[k - 1, first], 0.0)
+
+
+@formula
 def _step(
-    weights: tuple[float, float, float, float], beta: float, first: float, second: float
-) -> tuple[float, float]:
-    """The next β, and ∫β on the way there."""
-    forgotten, renewed, tanh, bridge = weights
-    later = beta + (renewed * first - forgotten * beta)
-    return later, tanh * (beta + later) + bridge * second
+    process: _Process,
+    times: Floats,
+    at: tuple[int, int, int],
+    usual: tuple[float, tuple[float, ...]],
+    draws: Singles,
+    half: int,
+    state: Floats,
+) -> Pack:
+    """Take a step of Lorentzian noise. `usual` is a length, such as a pulse's, and its weights."""
+    (mean, unit, rate), (k, first, lane) = process, at
+    now, lanes = times[k, pack_at(first)], pack_at(lane)
+    length = now - times[k - 1, pack_at(first)]
+    forgotten, renewed, tanh, bridge = either(
+        (abs(length - usual[0]) > _ROUNDING * now).any(),
+        lambda: _step_weights(np.maximum(length, 0.0) * rate),
+        lambda: usual[1],
+    )
+    beta = state[0, lanes]
+    later = beta + (renewed * draws[lanes] - forgotten * beta)
+    area = tanh * (beta + later) + bridge * draws[pack_at(lane + half)]
+    state[0, lanes], state[1, lanes] = later, state[1, lanes] + (mean * length + unit * area)
+    return state[1, lanes]
 
 
 @kernel
-def _add_lorentzian(
-    key: np.uint64, mean: float, level: float, time: float, times: Floats, phases: Floats
-) -> None:
-    unit, rate = math.sqrt(level * time / 2), 1 / time
-    draws, state = (
-        np.empty(2 * _TRAJECTORIES_AT_ONCE, np.float32),
-        np.empty((2, _TRAJECTORIES_AT_ONCE)),
-    )
-    beta, phase = state[0], state[1]
-    for start in range(0, times.shape[1], _TRAJECTORIES_AT_ONCE):
-        count = min(_TRAJECTORIES_AT_ONCE, times.shape[1] - start)
-        second = draws[count:]
+def _add_lorentzian(key: np.uint64, process: _Process, times: Floats, phases: Floats) -> None:
+    draws, state = np.empty(2 * _AT_ONCE, np.float32), np.empty((2, _AT_ONCE))
+    columns = times.shape[1]
+    for start in range(0, columns, _AT_ONCE):
+        count = _AT_ONCE if start + _AT_ONCE < columns else columns - start
         for k in range(times.shape[0]):
-            normal_pairs(key, k * times.shape[1] + start, draws[: 2 * count])
+            normal_pairs(key, k * columns + start, draws, count)
             if k == 0:
-                for n in range(count):
-                    beta[n], phase[n] = draws[n], 0.0
+                for n in range(0, count, PACK):
+                    _start(state, n, draws)
                 continue
-            before, now, out = times[k - 1, start:], times[k, start:], phases[k, start:]
-            usual, others = now[0] - before[0], 0
-            for n in range(count):
-                others += now[n] - before[n] != usual
-            if others:
-                for n in range(count):
-                    length = max(now[n] - before[n], 0.0)
-                    beta[n], area = _step(
-                        _step_weights(length * rate), beta[n], draws[n], second[n]
-                    )
-                    phase[n] += mean * length + unit * area
-            else:
-                weights = _step_weights(max(usual, 0.0) * rate)
-                for n in range(count):
-                    beta[n], area = _step(weights, beta[n], draws[n], second[n])
-                    phase[n] += mean * usual + unit * area
-            for n in range(count):
-                out[n] += phase[n]
+            length = _length(times, k, start)
+            usual = length, _step_weights(length * process[2])
+            for n in range(0, count, PACK):
+                phase = _step(process, times, (k, start + n, n), usual, draws, count, state)
+                add_to(phases, k, start + n, phase)
+
+
+def _filtered(lengths: Floats) -> Floats:
+    """`forgotten`, `spread` and `learnt` for steps of these many correlation times, in τ and σ.
+
+    β′ and ∫β are sums of three independent parts: the unknown in β, and the two normals of
+    `_step_weights`. Lagrange's identity gives what stays unknown in β′ without a subtraction.
+    """
+    forgotten, renewed, tanh, bridge = _step_weights(lengths)
+    kept, fresh = 1 - forgotten, (tanh * renewed) ** 2
+    ratios = fresh + (bridge * kept) ** 2, (bridge * renewed) ** 2, forgotten**2, fresh + bridge**2
+    unknown = [1.0]
+    for a, b, c, d in zip(*(each.tolist() for each in ratios), strict=True):
+        total = c * unknown[-1] + d
+        unknown.append((a * unknown[-1] + b) / total if total > _NEGLIGIBLE else unknown[-1])
+    before = np.array(unknown[:-1])
+    variance = ratios[2] * before + ratios[3]
+    spread = np.sqrt(variance) * (variance > _NEGLIGIBLE)
+    shared = kept * forgotten * before + tanh * renewed**2
+    return np.array([forgotten, spread, shared / np.where(spread > 0, spread, np.inf)])
+
+
+@formula
+def _innovate(weights: Floats, k: int, draws: Singles, at: int, state: Floats, lane: int) -> Pack:
+    drift, gain, spread, forgotten, learnt = (weights[k, column] for column in range(5))
+    lanes, drawn = pack_at(lane), draws[pack_at(at)].astype(np.float64)
+    known = state[0, lanes]
+    phase = state[1, lanes] + (drift + gain * known + spread * drawn)
+    state[0, lanes], state[1, lanes] = known + (learnt * drawn - forgotten * known), phase
+    return phase
+
+
+@formula
+def _clear(state: Floats, lane: int) -> None:
+    state[0, pack_at(lane)], state[1, pack_at(lane)] = 0.0, 0.0
+
+
+@kernel
+def _add_innovations(key: np.uint64, weights: Floats, phases: Floats) -> None:
+    steps, columns = weights.shape[0], phases.shape[1]
+    draws, state = np.empty(2 * _AT_ONCE, np.float32), np.empty((2, _AT_ONCE))
+    for start in range(0, columns, _AT_ONCE):
+        count = _AT_ONCE if start + _AT_ONCE < columns else columns - start
+        for n in range(0, count, PACK):
+            _clear(state, n)
+        together = 2 * (_AT_ONCE // count)
+        for k in range(steps):
+            if k % together == 0:
+                normal_pairs(
+                    key, start * (steps + _AT_ONCE) + k * count, draws, together // 2 * count
+                )
+            at = k % together * count
+            for n in range(0, count, PACK):
+                add_to(phases, k + 1, start + n, _innovate(weights, k, draws, at + n, state, n))

@@ -17,12 +17,15 @@ import numpy as np
 from qddsim.base.arrays import Floats, Indices
 from qddsim.base.compiling import LANES, kernel
 from qddsim.base.fastmath import SINGLE_ERROR, cos_2pi, single_cos_2pi
+from qddsim.base.formulas import PACK, Pack, add_to, either, formula, pack_at
 from qddsim.base.random_numbers import polar_normal, random_bits, uniform
 
 MOST_MODES = 30_000
 """A round figure that bounds the cost of a trajectory. A warning says if it is too few."""
 _GUIDES = 2**13
 """About how many entries the guide table has: 32 KiB in all. It changes only the speed."""
+_Tables = tuple[Floats, Floats, Indices, Indices]
+"""The fields of `RandomSinusoids`."""
 
 
 @dataclass(frozen=True)
@@ -106,44 +109,54 @@ def stratify(
     )
 
 
+@formula
+def _aimed(key: Pack, counter: int, tables: _Tables, mode: int) -> tuple[Pack, Pack]:
+    """Where in the spectrum's importance each lane's mode falls, and a cell at or below that."""
+    _, strata, _, guide = tables
+    share = uniform(random_bits(key, counter))
+    cell = guide[mode, (share * guide.shape[1]).astype(np.int32)]
+    return strata[0, mode] + strata[1, mode] * share, cell
+
+
+@formula
+def _next_cell(tables: _Tables, mode: int, target: Pack, cell: Pack) -> tuple[Pack, Pack]:
+    """Move up by one cell where the target lies beyond, and say whether any lane moved."""
+    cells, _, cell_range, _ = tables
+    above = np.minimum(cell + 1, cell_range[1, mode])
+    moved = np.where(cells[4, above] <= target, above, cell)
+    return moved, (moved != cell).any()
+
+
+@formula
+def _sinusoid(
+    key: Pack, counter: int, tables: _Tables, mode: int, target: Pack, cell: Pack
+) -> tuple[Pack, Pack, Pack]:
+    """The frequency, the amplitude and the phase in cycles."""
+    low, width, variance, tilt, below, own = (tables[0][row, cell] for row in range(6))
+    x = np.minimum(np.maximum((target - below) / own, 0.0), 1.0)
+    power = tables[1][1, mode] * variance * (1 + tilt * (2 * x - 1))
+    radius, start = polar_normal(random_bits(key, counter))
+    return low + width * x, radius * np.sqrt(power), start.astype(np.float64)
+
+
+@formula
+def _wave(sinusoid: tuple[Pack, ...], is_single: Pack, times: Floats, k: int, first: int) -> Pack:
+    frequency, amplitude, start = sinusoid
+    cycles = frequency * times[k, pack_at(first)] + start
+    return amplitude * either(is_single, lambda: single_cos_2pi(cycles), lambda: cos_2pi(cycles))
+
+
 @kernel
 def _add_modes(
-    key: np.uint64,
-    tables: tuple[Floats, ...],
-    single_precision: bool,
-    times: Floats,
-    phases: Floats,
+    key: np.uint64, tables: _Tables, single_precision: bool, times: Floats, phases: Floats
 ) -> None:
-    cells, strata, cell_range, guide = tables
-    modes = strata.shape[1]
-    target, cell = np.empty(LANES), np.empty(LANES, np.uint64)
-    frequency, amplitude = np.empty(LANES), np.empty(LANES)
-    radius, start = np.empty(LANES, np.float32), np.empty(LANES, np.float32)
-    before, one = cells[4], np.uint64(1)
-    for tile in range(times.shape[1] // LANES):
+    modes = tables[1].shape[1]
+    for first in range(0, times.shape[1], PACK):
         for mode in range(modes):
-            counter = (tile * modes + mode) * 2 * LANES
-            low, weight, last = strata[0, mode], strata[1, mode], np.uint64(cell_range[1, mode])
-            for n in range(LANES):
-                target[n] = uniform(random_bits(key, counter + n))
-            for n in range(LANES):
-                i = np.uint64(guide[mode, np.uint64(target[n] * guide.shape[1])])
-                target[n] = low + weight * target[n]
-                while i < last and before[i + one] <= target[n]:
-                    i += one
-                cell[n] = i
-            for n in range(LANES):
-                i = cell[n]
-                x = min(max((target[n] - before[i]) / cells[5, i], 0.0), 1.0)
-                frequency[n] = cells[0, i] + cells[1, i] * x
-                amplitude[n] = weight * cells[2, i] * (1 + cells[3, i] * (2 * x - 1))
-            for n in range(LANES):
-                radius[n], start[n] = polar_normal(random_bits(key, counter + LANES + n))
-            for n in range(LANES):
-                amplitude[n] = radius[n] * math.sqrt(amplitude[n])
+            counter = (first // LANES * modes + mode) * 2 * LANES + first % LANES
+            (target, cell), moved = _aimed(key, counter, tables, mode), True
+            while moved:
+                cell, moved = _next_cell(tables, mode, target, cell)
+            sinusoid = _sinusoid(key, counter + LANES, tables, mode, target, cell)
             for k in range(times.shape[0]):
-                at, out = times[k, tile * LANES :], phases[k, tile * LANES :]
-                for n in range(LANES if single_precision else 0):
-                    out[n] += amplitude[n] * single_cos_2pi(frequency[n] * at[n] + start[n])
-                for n in range(0 if single_precision else LANES):
-                    out[n] += amplitude[n] * cos_2pi(frequency[n] * at[n] + start[n])
+                add_to(phases, k, first, _wave(sinusoid, single_precision, times, k, first))

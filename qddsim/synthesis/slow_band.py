@@ -18,13 +18,16 @@ import math
 import numpy as np
 
 from qddsim.base.arrays import Floats
-from qddsim.base.compiling import LANES, inlined, kernel
-from qddsim.base.fastmath import add_mixture
+from qddsim.base.compiling import LANES, kernel
+from qddsim.base.formulas import PACK, Pack, add_to, formula, pack_at, zeros
 from qddsim.base.random_numbers import wide_normals
+from qddsim.synthesis.mixing import add_mixture
 from qddsim.synthesis.spectrum_cells import SpectrumCells
 
-_TERM_COUNTS = _FEWEST_TERMS, _SOME_TERMS, TERMS = 10, 12, 18
-"""The lengths of polynomial that are compiled.
+_Pair = tuple[Pack, Pack]
+TERMS = 18
+_TERM_COUNTS = 10, 12, TERMS
+"""The lengths that a polynomial may have.
 
 At the top of the band ωT/2 = π, so 18 terms leave out π¹⁸/19! = 7·10⁻⁹ of the amplitude. The
 shorter two are round figures, and `trimmed` picks one only where it is accurate enough.
@@ -90,17 +93,26 @@ def trimmed(factor: Floats, slack: float) -> Floats:
     return np.asarray(kept @ np.linalg.inv(to_chebyshev[:terms, :terms]))
 
 
-@inlined
-def _add_polynomials(
-    coefficients: Floats, terms: int, stretch: float, times: Floats, phases: Floats
-) -> None:
-    for lane in range(LANES):
-        x = times[lane] * stretch - 1
-        odd, even, square = 0.0, 0.0, x * x
-        for pair in range(terms // 2):
-            at = (terms - 2 - 2 * pair) * LANES + lane
-            odd, even = odd * square + coefficients[at], even * square + coefficients[at + LANES]
-        phases[lane] += x * odd + square * even
+@formula
+def _reset(coefficients: Floats, term: int, lane: int, value: float) -> None:
+    coefficients[term, pack_at(lane)] = value
+
+
+@formula
+def _stretched(times: Floats, k: int, first: int, stretch: float) -> Pack:
+    return times[k, pack_at(first)] * stretch - 1
+
+
+@formula
+def _horner(sums: _Pair, x: Pack, coefficients: Floats, term: int, lane: int) -> _Pair:
+    """Take in two more terms, of an odd and an even power of x."""
+    odd, even = (sums[n] * (x * x) + coefficients[term + n, pack_at(lane)] for n in range(2))
+    return odd, even
+
+
+@formula
+def _joined(sums: _Pair, x: Pack) -> Pack:
+    return x * sums[0] + (x * x) * sums[1]
 
 
 @kernel
@@ -110,19 +122,16 @@ def add_slow(
     """Add the slow band's ∫β, with the mean, at `times`. `weights` has a row per power of x."""
     terms, rank = weights.shape
     pairs, draws = np.empty(rank * LANES, np.float32), np.empty(rank * LANES)
-    coefficients, stretch = np.empty(terms * LANES), 2 / duration
-    for tile in range(times.shape[1] // LANES):
-        wide_normals(key, tile * draws.size, pairs, draws)
+    coefficients = np.empty((terms, LANES))
+    for tile in range(0, times.shape[1], LANES):
         for term in range(terms):
-            for lane in range(LANES):
-                coefficients[term * LANES + lane] = mean * duration / 2 if term == 0 else 0.0
-            add_mixture(weights[term], draws, coefficients[term * LANES :])
+            for lane in range(0, LANES, PACK):
+                _reset(coefficients, term, lane, mean * duration / 2 if term == 0 else 0.0)
+        wide_normals(key, tile * rank, pairs, draws)
+        add_mixture(weights, False, draws, coefficients, 0)
         for k in range(times.shape[0]):
-            at, out = times[k, tile * LANES :], phases[k, tile * LANES :]
-            # Only a count that is known when compiling lets the lanes vectorise.
-            if terms == _FEWEST_TERMS:
-                _add_polynomials(coefficients, _FEWEST_TERMS, stretch, at, out)
-            elif terms == _SOME_TERMS:
-                _add_polynomials(coefficients, _SOME_TERMS, stretch, at, out)
-            else:
-                _add_polynomials(coefficients, TERMS, stretch, at, out)
+            for lane in range(0, LANES, PACK):
+                x, sums = _stretched(times, k, tile + lane, 2 / duration), (zeros(), zeros())
+                for term in range(terms - 2, -1, -2):
+                    sums = _horner(sums, x, coefficients, term, lane)
+                add_to(phases, k, tile + lane, _joined(sums, x))

@@ -23,8 +23,10 @@ from qddsim.trajectories.sampling_method import SamplingMethod
 
 _BLOCK_SIZES = (10_000, 5000, 2000, 1000, 500, 250, 125, LANES)
 """Round counts of trajectories end on a block's edge, where a run can be extended."""
-_KNOTS_PER_BLOCK = 2**17
-"""Each of a block's arrays then takes at most 1 MB, and so stays in a core's cache."""
+_KNOTS_PER_BLOCK = 2**18
+"""Each of a block's arrays then takes at most 2 MB. Larger ones would leave the cache, and with
+smaller ones the threads would wait more for the interpreter's lock.
+"""
 _NANOSECONDS_PER_BLOCK = 2e7
 """20 ms, a round figure: long beside Python's overhead, yet quick to share out and to stop."""
 _MOST_TERMS = 16

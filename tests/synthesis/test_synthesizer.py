@@ -148,13 +148,38 @@ def test_a_deep_cancellation_survives_rounding(pulses):
 
 
 @pytest.mark.parametrize("time", [1e-7, 0.003, 0.1, 30, 1e5])
-def test_lorentzian_noise_is_drawn_exactly_from_knot_to_knot(time):
-    source = study("udd", pulses=5, noise=ou(2, time))
-    assert Ensemble(source).noise.parts == {
-        "z": [OrnsteinUhlenbeck(0, pytest.approx(8 * time), pytest.approx(time))]
-    }
+@pytest.mark.parametrize("timing", [{"kind": "exact"}, UNSEEN_JITTER])
+def test_lorentzian_noise_is_drawn_exactly_from_knot_to_knot(time, timing):
+    source = study("udd", pulses=5, noise=ou(2, time), timing=timing)
+    found = OrnsteinUhlenbeck.matching(source.noise[0], 1.0)
+    assert found == OrnsteinUhlenbeck(0, pytest.approx(8 * time), pytest.approx(time))
     exact = ou_variance(source.sequence.targets()[0], 1, 2, time)
     assert phases(source, 2_000_000).var() == pytest.approx(exact, rel=4.5e-3, abs=0)
+
+
+@settings(max_examples=40, deadline=None, derandomize=True)
+@given(
+    st.lists(st.sampled_from([0.0, 1e-9, 1e-4, 0.01, 0.3, 1.0]), min_size=1, max_size=8),
+    st.sampled_from([0.0, 1e-3, 0.2, 5.0, 1e6]),
+)
+def test_one_deviate_per_step_gives_the_covariance_of_lorentzian_noise(lengths, time):
+    knots = np.cumsum([0.0, *lengths])
+    rows, known = [], np.zeros(len(lengths))
+    weights = OrnsteinUhlenbeck(0.0, 2 * time or 1.0, time).at(knots).weights
+    for (_, gain, spread, forgotten, learnt), drawn in zip(
+        weights, np.eye(known.size), strict=True
+    ):
+        rows.append(gain * known + spread * drawn)
+        known = known - forgotten * known + learnt * drawn
+    found, lengths = np.array(rows) @ np.array(rows).T, np.diff(knots)
+    exact = np.diag(lengths)
+    if time:
+        x = lengths / time
+        apart = np.maximum(knots[:-1, None] - knots[1:], knots[:-1] - knots[1:, None]).clip(0)
+        exact = time**2 * np.outer(np.expm1(-x), np.expm1(-x)) * np.exp(-apart / time)
+        own = np.where(x < 1e-4, x * x * (1 - x / 3 + x * x / 12), 2 * (x + np.expm1(-x)))
+        np.fill_diagonal(exact, time**2 * own)
+    np.testing.assert_allclose(found, exact, rtol=1e-8, atol=1e-15 * exact.max())
 
 
 @pytest.mark.parametrize(
