@@ -11,7 +11,7 @@ import enum
 import hashlib
 import sys
 from collections.abc import Iterator
-from types import CodeType, FunctionType, ModuleType
+from types import CodeType, FunctionType, GenericAlias, ModuleType
 from typing import Any
 from weakref import WeakKeyDictionary
 
@@ -70,7 +70,7 @@ class _Describer:
         if isinstance(value, np.ndarray | np.generic):
             content = hashlib.sha256(value.tobytes()).hexdigest()
             return type(value).__name__, repr(value.dtype), value.shape, value.strides, content
-        if isinstance(value, _PLAIN_VALUES):
+        if isinstance(value, (*_PLAIN_VALUES, GenericAlias)):  # An inner function's annotation.
             return repr(value)
         if isinstance(value, tuple | list):
             return self._class(type(value)), *map(self.describe, value)
