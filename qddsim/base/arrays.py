@@ -14,14 +14,7 @@ Indices = NDArray[np.int32]
 _CACHE_LINE = 64
 
 
-def aligned(*shape: int) -> Floats:
+def aligned(*shape: int, dtype: type = float) -> NDArray[Any]:
     """An empty array that starts on a line of the cache, so that no vector straddles two lines."""
-    return _on_a_line(np.empty(math.prod(shape) + _CACHE_LINE // 8), shape)
-
-
-def aligned_zeros(*shape: int) -> Floats:
-    return _on_a_line(np.zeros(math.prod(shape) + _CACHE_LINE // 8), shape)
-
-
-def _on_a_line(spare: Floats, shape: tuple[int, ...]) -> Floats:
-    return np.ndarray(shape, float, spare, -addressof(c_char.from_buffer(spare.data)) % _CACHE_LINE)
+    spare = np.empty(math.prod(shape) + _CACHE_LINE, dtype)
+    return np.ndarray(shape, dtype, spare, -addressof(c_char.from_buffer(spare.data)) % _CACHE_LINE)

@@ -192,6 +192,12 @@ def zeros() -> Pack:
 
 
 @formula
+def store(rows: Any, row: int, first: int, pack: Pack) -> None:
+    """Write a pack to a row of an array, from column `first` on."""
+    rows[row, pack_at(first)] = pack
+
+
+@formula
 def add_to(rows: Any, row: int, first: int, pack: Pack) -> None:
     """Add a pack to a row of an array, from column `first` on."""
     rows[row, pack_at(first)] += pack

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from qddsim.base.arrays import Floats, Singles, aligned
-from qddsim.base.compiling import inlined, kernel
+from qddsim.base.arrays import Singles
+from qddsim.base.compiling import inlined
 from qddsim.base.fastmath import single_quarter_sine
 from qddsim.base.formulas import LANE_NUMBERS, PACK, Pack, formula, pack_at, polynomial
 
@@ -14,22 +14,30 @@ _LANE_STRIDES = LANE_NUMBERS.astype(np.uint64) * _STRIDE
 _BITS_OF_ONE = 0x3FF0000000000000
 _BITS_OF_ROOT_HALF = 0x3F3504F3
 _LOGARITHM_SERIES = tuple(-4 / (2 * n + 1) for n in range(5))
-_NORMALS_PER_BATCH = 1024
-"""These take 4 kB, and so stay in the first-level cache until they are used. The order of the
-deviates in a stream depends on this number."""
 
 
 @formula
-def random_bits(key: Pack, counter: Pack) -> Pack:
-    """The words from number `counter` on, of the SplitMix64 stream that starts at `key`.
+def _mixed(z: Pack) -> Pack:
+    """The output function of SplitMix64.
 
     The constants are those of Vigna's public-domain splitmix64.c, which follows Steele, Lea and
     Flood, "Fast splittable pseudorandom number generators" (2014).
     """
-    z = (key + counter.astype(np.uint64) * _STRIDE) + _LANE_STRIDES
     z = (z ^ (z >> 30)) * 0xBF58476D1CE4E5B9
     z = (z ^ (z >> 27)) * 0x94D049BB133111EB
     return z ^ (z >> 31)
+
+
+@formula
+def random_bits(key: Pack, counter: Pack) -> Pack:
+    """The words from number `counter` on, of the SplitMix64 stream that starts at `key`."""
+    return _mixed((key + counter.astype(np.uint64) * _STRIDE) + _LANE_STRIDES)
+
+
+@formula
+def random_bits_at(key: Pack, counters: Pack) -> Pack:
+    """The words of that stream with these numbers."""
+    return _mixed(key + counters.astype(np.uint64) * _STRIDE)
 
 
 @formula
@@ -48,7 +56,7 @@ def _split(bits: Pack) -> tuple[Pack, Pack]:
 
 
 @formula
-def _squared_radius(share: Pack) -> Pack:
+def squared_radius(share: Pack) -> Pack:
     """−2 ln u, for u = `share`.
 
     With u = 2ᵏ m and √½ ≤ m < √2, ln u = k ln 2 + 2 Σ s²ⁿ⁺¹/(2n + 1), where s = (m − 1)/(m + 1).
@@ -68,7 +76,7 @@ def polar_normal(bits: Pack) -> tuple[Pack, Pack]:
     Single precision doubles the numbers per instruction, and moves the variance by less than 10⁻⁶.
     """
     share, angle = _split(bits)
-    return np.sqrt(_squared_radius(share)), angle
+    return np.sqrt(squared_radius(share)), angle
 
 
 @formula
@@ -78,7 +86,7 @@ def _store_uniforms(key: Pack, counter: Pack, pairs: Singles, first: int, half: 
 
 @formula
 def _store_radii(pairs: Singles, first: int) -> None:
-    pairs[pack_at(first)] = _squared_radius(pairs[pack_at(first)])
+    pairs[pack_at(first)] = squared_radius(pairs[pack_at(first)])
 
 
 @formula
@@ -91,49 +99,19 @@ def _store_pairs(pairs: Singles, first: int, half: int) -> None:
 
 
 @inlined
-def normal_pairs(key: np.uint64, counter: int, pairs: Singles, half: int) -> None:
-    """Fill `pairs` with twice `half` normal deviates. Each pair takes one word of the stream.
+def normal_pairs(key: np.uint64, counter: int, pairs: Singles, start: int, half: int) -> None:
+    """Write twice `half` normal deviates from `start` on. Each pair takes one word of the stream.
 
     Three short loops are a third quicker than one, whose instructions would wait for each other.
     """
-    for first in range(0, half, PACK):
-        _store_uniforms(key, counter + first, pairs, first, half)
-    for first in range(0, half, PACK):
+    for first in range(start, start + half, PACK):
+        _store_uniforms(key, counter + first - start, pairs, first, half)
+    for first in range(start, start + half, PACK):
         _store_radii(pairs, first)
-    for first in range(0, half, PACK):
+    for first in range(start, start + half, PACK):
         _store_pairs(pairs, first, half)
-
-
-@formula
-def _widen(pairs: Singles, first: int, mean: float, sigma: float, out: Floats, start: int) -> None:
-    out[pack_at(start + first)] = mean + sigma * pairs[pack_at(first)]
-
-
-@inlined
-def wide_normals(key: np.uint64, counter: int, pairs: Singles, out: Floats) -> None:
-    """`normal_pairs`, copied to the double-precision `out`."""
-    normal_pairs(key, counter, pairs, out.size // 2)
-    for first in range(0, out.size, PACK):
-        _widen(pairs, first, -0.0, 1.0, out, 0)
-
-
-@kernel
-def fill_normals(key: np.uint64, mean: float, sigma: float, out: Floats) -> None:
-    """Fill the flat array `out`, of whole batches, from the stream that starts at `key`."""
-    pairs = np.empty(_NORMALS_PER_BATCH, np.float32)
-    for start in range(0, out.size, _NORMALS_PER_BATCH):
-        normal_pairs(key, start // 2, pairs, _NORMALS_PER_BATCH // 2)
-        for first in range(0, _NORMALS_PER_BATCH, PACK):
-            _widen(pairs, first, mean, sigma, out, start)
 
 
 def draw_key(rng: np.random.Generator) -> np.uint64:
     """The start of a fresh stream."""
     return np.uint64(rng.bit_generator.random_raw())
-
-
-def normals(rng: np.random.Generator, shape: tuple[int, int], mean: float, sigma: float) -> Floats:
-    size = shape[0] * shape[1]
-    drawn = aligned(-(-size // _NORMALS_PER_BATCH) * _NORMALS_PER_BATCH)
-    fill_normals(draw_key(rng), float(mean), float(sigma), drawn)
-    return drawn[:size].reshape(shape)

@@ -52,6 +52,17 @@ class Tally:
         squares = np.einsum("...i,...i->...", deviations, deviations)
         return cls(samples.shape[-1], origin + shift, squares, sums)
 
+    def of_members(self, group: int) -> "Tally":
+        """The tally of single samples, if this one is of the `group_means` of `group` each.
+
+        Its squares are those that independent samples would need for the same standard error. It
+        then merges with any other, since the variance of a sum is the sum of the variances.
+        """
+        if group == 1:
+            return self
+        count = self.count * group
+        return Tally(count, self.mean, self.squares * (group * (count - 1) / (self.count - 1)))
+
     def __add__(self, other: "Tally") -> "Tally":
         count, gap = self.count + other.count, other.mean - self.mean
         if self.weights is None and other.weights is None:
@@ -80,6 +91,13 @@ class Tally:
     def standard_error(self) -> Floats:
         variance = self.squares / (self.count * (self.count - 1.0))
         return np.sqrt(variance) * (self.count / self.weight)
+
+
+def group_means(samples: Floats, group: int) -> Floats:
+    """The means of each `group` consecutive samples along the last axis."""
+    if group == 1:
+        return samples
+    return np.asarray(np.add.reduce(samples.reshape(*samples.shape[:-1], -1, group), -1) / group)
 
 
 def joint_weights(*factors: Floats | None) -> Floats | None:

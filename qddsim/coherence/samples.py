@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from qddsim.base.errors import InputError
-from qddsim.base.statistics import Tally
+from qddsim.base.statistics import Tally, group_means
 from qddsim.coherence.durations import at_duration, outside_pulses
 from qddsim.driver.blocks import LocalBlocks, add_up
 from qddsim.engines.protocol import row_of_plus
@@ -79,7 +79,8 @@ class Trajectories:
         def tally(number: int, size: int) -> Tally:
             block, outcomes = simulation.trajectories(number, size)
             real, imaginary = 1 - 2 * outcomes[row_of_plus(outcomes)], outcomes[1]
-            return Tally.of(np.array([real, imaginary, real + imaginary]), block.weights)
+            means = group_means(np.array([real, imaginary, real + imaginary]), block.group)
+            return Tally.of(means, block.weights).of_members(block.group)
 
         threads = simulation.threads if count > simulation.block_size else 1
         total = add_up(LocalBlocks(tally, simulation.block_size, threads), count)

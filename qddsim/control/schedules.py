@@ -11,6 +11,7 @@ import numpy as np
 
 from qddsim.base.arrays import Floats, Indices, aligned
 from qddsim.base.compiling import inlined, kernel
+from qddsim.base.lattice import Lattice
 from qddsim.control.pulse_train import PulseTrain
 from qddsim.control.rare_misses import FORCED_SHARE, rare_misses, steer
 from qddsim.control.timing_error import draw_misses
@@ -55,18 +56,22 @@ class ScheduleSampler:
             study.timing.is_random and self.targets.size > 0
         )
 
-    def draw(self, rng: np.random.Generator, count: int) -> Schedules:
+    def draw(
+        self, rng: np.random.Generator, count: int, lattice: Lattice | None = None
+    ) -> Schedules:
         low, high = self._sequence.shortest, self._sequence.longest
         if low < high:
-            return self.draw_within(rng, rng.uniform(low, high, count))
+            return self.draw_within(rng, rng.uniform(low, high, count), lattice)
         if (durations := self._equal_durations).size != count:
             durations = self._equal_durations = np.full(count, high)
-        return self.draw_within(rng, durations)
+        return self.draw_within(rng, durations, lattice)
 
-    def draw_within(self, rng: np.random.Generator, durations: Floats) -> Schedules:
+    def draw_within(
+        self, rng: np.random.Generator, durations: Floats, lattice: Lattice | None = None
+    ) -> Schedules:
         """A schedule for each of these idle lengths."""
         count = durations.size
-        misses, weights = draw_misses(self._study, rng, durations, self.targets.size), None
+        misses, weights = draw_misses(self._study, rng, durations, self.targets.size, lattice), None
         if self.rare_misses is not None:
             weights = steer(self.rare_misses, rng, misses, rng.random(count) < FORCED_SHARE)
         return self.arrange(durations, misses, weights)

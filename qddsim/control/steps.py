@@ -69,6 +69,8 @@ class Block:
     """The weight of each of the `count` trajectories, if rare events were drawn on purpose."""
     scales: Mapping[Axis, float] = field(default_factory=dict)
     """The scale of each axis on which it is not 1. It lets points of a sweep share `phases`."""
+    group: int = 1
+    """So many consecutive trajectories were drawn together. Only such groups are independent."""
 
 
 @dataclass(frozen=True)
@@ -133,6 +135,12 @@ class StepGrid:
     @property
     def knot_count(self) -> int:
         return int(self.edges[-1]) + 1
+
+    def switching(self) -> Floats:
+        """Roughly, the switching function y between each two knots, if the pulses are π pulses."""
+        within = np.cos(math.pi * (self._offsets - np.diff(self._offsets, prepend=0.0) / 2))
+        signs = (-1.0) ** np.arange(self.axes.size + 1)
+        return np.outer(signs, np.r_[np.ones(self._per_gap), within]).ravel()[: self.knot_count - 1]
 
     def knots(self, schedules: Schedules) -> Floats:
         knots = aligned(self.knot_count, schedules.durations.size)

@@ -4,7 +4,7 @@ import numpy as np
 
 from qddsim.base.arrays import Floats, Indices, aligned
 from qddsim.base.compiling import kernel
-from qddsim.base.formulas import PACK, Pack, either, formula, pack_at
+from qddsim.base.formulas import PACK, Pack, either, formula, pack_at, store
 from qddsim.control.pulse_train import PulseTrain
 from qddsim.control.schedules import EMPTY, Schedules, ideal_rotations, pulse_rotations
 from qddsim.engines.unitary import Quaternion, ideal_inverses, no_rotation, product, quaternion
@@ -55,7 +55,7 @@ def _undone(q: Quaternion, pulses: Indices, each: Floats, slot: int, first: int)
 @formula
 def _store(q: Quaternion, out: Floats, first: int) -> None:
     for row, part in enumerate(q):
-        out[row, pack_at(first)] = part
+        store(out, row, first, part)
 
 
 @kernel

@@ -13,11 +13,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qddsim.base.arrays import Floats, aligned
+from qddsim.base.arrays import Floats, Singles, aligned
 from qddsim.base.compiling import LANES, kernel
 from qddsim.base.fastmath import cos_2pi, sin_2pi
-from qddsim.base.random_numbers import draw_key, wide_normals
-from qddsim.synthesis.mixing import add_mixture
+from qddsim.base.lattice import Lattice
+from qddsim.base.normals import single_normals
+from qddsim.synthesis.mixing import mix
 from qddsim.synthesis.probe_filters import Probe
 from qddsim.synthesis.slow_band import slow_factor, slow_powers
 from qddsim.synthesis.spectrum_cells import SpectrumCells
@@ -90,21 +91,24 @@ class CovarianceFactor:
     def cost(self, knots: int) -> float:
         return _PRODUCT_COST * self.factor.size
 
-    def add(self, rng: np.random.Generator, times: Floats, phases: Floats) -> None:
-        draws = aligned(self.factor.shape[1] * LANES)
-        _add_jointly(draw_key(rng), self.factor, self.triangular, draws, phases)
+    def sensitivity(self, knots: Floats, switching: Floats) -> Floats:
+        return np.asarray(switching @ np.diff(self.factor, axis=0))
+
+    def draw(self, rng: np.random.Generator, times: Floats, lattice: Lattice | None) -> Floats:
+        rank, phases = self.factor.shape[1], aligned(*times.shape)
+        draws = single_normals(rng, (rank, times.shape[1]), lattice)
+        _draw_jointly(self.factor, self.triangular, draws, aligned(rank * LANES), phases)
         if self.mean:
             phases += self.mean * times[:, :1]
+        return phases
 
 
 @kernel
-def _add_jointly(
-    key: np.uint64, factor: Floats, triangular: bool, draws: Floats, phases: Floats
+def _draw_jointly(
+    factor: Floats, triangular: bool, draws: Singles, tile: Floats, phases: Floats
 ) -> None:
-    pairs = np.empty(draws.size, np.float32)
     for first in range(0, phases.shape[1], LANES):
-        wide_normals(key, first * factor.shape[1], pairs, draws)
-        add_mixture(factor, triangular, draws, phases, first)
+        mix(factor, triangular, draws, first, tile, phases, first)
 
 
 def _fast_ramps(cells: SpectrumCells, duration: float) -> Floats:

@@ -173,7 +173,7 @@ def _add_comb(
         counter = first // LANES * (teeth + 1) * LANES + first % LANES
         offset, slide, turn = _shift(key, counter, size)
         for tooth in range(teeth):
-            normal_pairs(key, counter + (tooth + 1) * LANES, pairs, PACK)
+            normal_pairs(key, counter + (tooth + 1) * LANES, pairs, 0, PACK)
             value = _tooth(pairs, amplitudes, tooth, offset)
             # The FFT's first passes would only pair each tooth with zeros.
             for copy in range(copies):

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from qddsim.base.arrays import Floats
+from qddsim.base.arrays import Floats, Singles
 from qddsim.base.compiling import LANES, inlined
-from qddsim.base.formulas import PACK, ZEROS, Pack, either, formula, pack_at
+from qddsim.base.formulas import PACK, ZEROS, Pack, formula, pack_at
 
 _ROWS = 4
 """The sums of so many rows stay in registers, and share each deviate that is loaded."""
@@ -24,25 +24,38 @@ def _mixed(
 
 
 @formula
-def _add_sums(sums: list[Pack], out: Floats, top: int, first: int) -> None:
+def _store_sums(sums: list[Pack], out: Floats, top: int, first: int) -> None:
+    """Sums beyond the last row repeat that row, as they did its weights."""
     for n, total in enumerate(sums):
+        out[np.minimum(top + n, out.shape[0] - 1), pack_at(first)] = total
 
-        def add(row: int = top + n, total: Pack = total) -> None:
-            out[row, pack_at(first)] += total
 
-        either(top + n < out.shape[0], add, lambda: None)
+@formula
+def _copy(draws: Singles, row: int, first: int, tile: Floats, lane: int) -> None:
+    tile[pack_at(row * LANES + lane)] = draws[row, pack_at(first + lane)]
 
 
 @inlined
-def add_mixture(weights: Floats, triangular: bool, draws: Floats, out: Floats, first: int) -> None:
-    """Add `weights` times a tile of `draws` to the `LANES` columns of `out` from `first` on.
+def mix(
+    weights: Floats,
+    triangular: bool,
+    draws: Singles,
+    first: int,
+    tile: Floats,
+    out: Floats,
+    start: int,
+) -> None:
+    """Write `weights` times `LANES` columns of `draws` from `first`, to `out` from `start`.
 
-    `draws` is flat, with a row of lanes for each column of `weights`.
+    `tile` is flat, and has room for a copy of those draws that stays in the cache.
     """
     rank = weights.shape[1]
+    for row in range(rank):
+        for lane in range(0, LANES, PACK):
+            _copy(draws, row, first, tile, lane)
     for top in range(0, out.shape[0], _ROWS):
         for lane in range(0, LANES, PACK):
             sums = _no_sums()
             for column in range(top + _ROWS if triangular and top + _ROWS < rank else rank):
-                sums = _mixed(sums, weights, top, column, draws, lane)
-            _add_sums(sums, out, top, first + lane)
+                sums = _mixed(sums, weights, top, column, tile, lane)
+            _store_sums(sums, out, top, start + lane)

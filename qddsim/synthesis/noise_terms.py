@@ -2,9 +2,11 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from itertools import zip_longest
 
-from qddsim.base.arrays import Floats, aligned, aligned_zeros
+from qddsim.base.arrays import Floats, aligned
 from qddsim.base.compiling import kernel
+from qddsim.base.lattice import Lattice
 from qddsim.specs.noise import Axis, Noise, Sampler
 from qddsim.specs.sampler_checks import checked_sample, sampler_error
 from qddsim.synthesis.gaussian_processes import GaussianProcess
@@ -21,11 +23,20 @@ class GaussianTerm:
     purpose: int
     """The number of its random stream."""
 
-    def unit(self, seed: int, block: int, times: Floats, samplers: Mapping[int, Sampler]) -> Floats:
-        """∫β at `times`, divided by the scale."""
-        rng, phases = stream(seed, block, self.purpose), aligned_zeros(*times.shape)
-        for process in self.processes:
-            process.add(rng, times, phases)
+    def unit(
+        self,
+        seed: int,
+        block: int,
+        times: Floats,
+        samplers: Mapping[int, Sampler],
+        lattices: Sequence[Lattice] = (),
+    ) -> Floats:
+        """∫β at `times`, divided by the scale. `lattices` spread the deviates of its processes."""
+        rng, pairs = stream(seed, block, self.purpose), zip_longest(self.processes, lattices)
+        drawn = (process.draw(rng, times, lattice) for process, lattice in pairs)
+        phases: Floats = next(drawn)
+        for more in drawn:
+            phases += more
         return phases
 
 

@@ -7,14 +7,16 @@ with the autocovariance σ² exp(−|t|/τ) and S(0) = 2σ²τ.
 
 import math
 from dataclasses import dataclass
+from itertools import accumulate
 
 import numpy as np
 
-from qddsim.base.arrays import Floats, Singles
+from qddsim.base.arrays import Floats, Singles, aligned
 from qddsim.base.compiling import kernel
 from qddsim.base.fastmath import one_minus_exp
-from qddsim.base.formulas import PACK, Pack, add_to, either, formula, pack_at
-from qddsim.base.random_numbers import draw_key, normal_pairs
+from qddsim.base.formulas import PACK, Pack, either, formula, pack_at, store, zeros
+from qddsim.base.lattice import Lattice
+from qddsim.base.normals import single_normals
 from qddsim.specs.noise import SAMPLING_RATIO, Noise, corners, density, span
 
 _MISMATCH = 1e-9
@@ -86,12 +88,27 @@ class OrnsteinUhlenbeck:
     def cost(self, knots: int) -> float:
         return _KNOT_COST * knots
 
-    def add(self, rng: np.random.Generator, times: Floats, phases: Floats) -> None:
-        key = draw_key(rng)
+    def sensitivity(self, knots: Floats, switching: Floats) -> Floats:
+        """How Σ `switching` · ∫β, over the steps between `knots`, depends on each deviate."""
+        lengths = np.maximum(np.diff(knots), 0.0)
+        if not self.time:
+            return np.asarray(switching * np.sqrt(lengths))
+        forgotten, renewed, tanh, bridge = _step_weights(lengths / self.time)
+        felt = switching * tanh
+        of_beta = _carried_back(np.r_[felt, 0.0] + np.r_[0.0, felt], np.r_[1 - forgotten, 0.0])
+        return np.asarray(
+            np.r_[of_beta[0], np.c_[renewed * of_beta[1:], switching * bridge].ravel()]
+        )
+
+    def draw(self, rng: np.random.Generator, times: Floats, lattice: Lattice | None) -> Floats:
+        steps, columns, phases = len(times) - 1, times.shape[1], aligned(*times.shape)
+        draws = single_normals(rng, (2 * steps + 1 if self.time else steps, columns), lattice)
         if self.time:
-            _add_lorentzian(key, (self.mean, self._unit, 1 / self.time), times, phases)
+            process = self.mean, self._unit, 1 / self.time
+            _draw_lorentzian(process, draws, times, aligned(2, _AT_ONCE), phases)
         else:
-            _add_white(key, self.mean, self.level, times, phases)
+            _draw_white(self.mean, self.level, draws, times, phases)
+        return phases
 
 
 @dataclass(frozen=True)
@@ -111,35 +128,43 @@ class Innovations:
     def cost(self, knots: int) -> float:
         return _KNOT_COST / 2 * knots
 
-    def add(self, rng: np.random.Generator, times: Floats, phases: Floats) -> None:
-        _add_innovations(draw_key(rng), self.weights, phases)
+    def sensitivity(self, knots: Floats, switching: Floats) -> Floats:
+        _, gain, spread, forgotten, learnt = self.weights.T
+        of_known = _carried_back(switching * gain, 1 - forgotten)
+        return np.asarray(switching * spread + learnt * np.r_[of_known[1:], 0.0])
+
+    def draw(self, rng: np.random.Generator, times: Floats, lattice: Lattice | None) -> Floats:
+        draws = single_normals(rng, (len(self.weights), times.shape[1]), lattice)
+        phases = aligned(*times.shape)
+        _draw_innovations(self.weights, draws, phases)
+        return phases
+
+
+def _carried_back(own: Floats, kept: Floats) -> Floats:
+    """The solution of x[k] = own[k] + kept[k] · x[k + 1], with nothing beyond the end."""
+    pairs = zip(own[::-1].tolist(), kept[::-1].tolist(), strict=True)
+    return np.array(list(accumulate(pairs, lambda x, pair: pair[0] + pair[1] * x, initial=0.0)))[
+        :0:-1
+    ]
 
 
 @formula
-def _walk(
-    mean: float, level: float, times: Floats, k: int, first: int, draws: Singles, walked: Floats
+def _walked(
+    phase: Pack, mean: float, level: float, draws: Singles, times: Floats, k: int, first: int
 ) -> Pack:
-    """Take a step of white noise."""
     lanes = pack_at(first)
     length = np.maximum(times[k, lanes] - times[k - 1, lanes], 0.0)
-    walked[lanes] += mean * length + np.sqrt(level * length) * draws[lanes]
-    return walked[lanes]
-
-
-@formula
-def _start(state: Floats, lane: int, draws: Singles) -> None:
-    """The rows of `state` are β in units of its rms, and ∫β."""
-    state[0, pack_at(lane)], state[1, pack_at(lane)] = draws[pack_at(lane)], 0.0
+    return phase + (mean * length + np.sqrt(level * length) * draws[k - 1, lanes])
 
 
 @kernel
-def _add_white(key: np.uint64, mean: float, level: float, times: Floats, phases: Floats) -> None:
-    count = times.shape[1]
-    draws, walked = np.empty(count, np.float32), np.zeros(count)
-    for k in range(1, times.shape[0]):
-        normal_pairs(key, k * count, draws, count // 2)
-        for n in range(0, count, PACK):
-            add_to(phases, k, n, _walk(mean, level, times, k, n, draws, walked))
+def _draw_white(mean: float, level: float, draws: Singles, times: Floats, phases: Floats) -> None:
+    for first in range(0, times.shape[1], PACK):
+        phase = zeros()
+        store(phases, 0, first, phase)
+        for k in range(1, times.shape[0]):
+            phase = _walked(phase, mean, level, draws, times, k, first)
+            store(phases, k, first, phase)
 
 
 @formula
@@ -160,53 +185,57 @@ def _step_weights(x: Pack) -> tuple[Pack, ...]:
 
 
 @formula
-def _length(times: Floats, k: int, first: int) -> Pack:
-    return np.maximum(times[k, first] - times[k - 1, first], 0.0)
+def _start(state: Floats, lane: int, draws: Singles, first: int) -> None:
+    """The rows of `state` are β in units of its rms, and ∫β."""
+    state[0, pack_at(lane)], state[1, pack_at(lane)] = draws[0, pack_at(first)], 0.0
+
+
+@formula
+def _usual(times: Floats, k: int, first: int, rate: float) -> tuple[Pack, tuple[Pack, ...]]:
+    """One trajectory's length of a step, and its weights. Within a pulse the others share it."""
+    length = np.maximum(times[k, first] - times[k - 1, first], 0.0)
+    return length, _step_weights(length * rate)
 
 
 @formula
 def _step(
     process: _Process,
+    usual: tuple[Pack, tuple[Pack, ...]],
+    draws: Singles,
     times: Floats,
     at: tuple[int, int, int],
-    usual: tuple[float, tuple[float, ...]],
-    draws: Singles,
-    half: int,
     state: Floats,
 ) -> Pack:
-    """Take a step of Lorentzian noise. `usual` is a length, such as a pulse's, and its weights."""
     (mean, unit, rate), (k, first, lane) = process, at
-    now, lanes = times[k, pack_at(first)], pack_at(lane)
-    length = now - times[k - 1, pack_at(first)]
+    columns, lanes = pack_at(first), pack_at(lane)
+    length = times[k, columns] - times[k - 1, columns]
     forgotten, renewed, tanh, bridge = either(
-        (abs(length - usual[0]) > _ROUNDING * now).any(),
+        (abs(length - usual[0]) > _ROUNDING * times[k, columns]).any(),
         lambda: _step_weights(np.maximum(length, 0.0) * rate),
         lambda: usual[1],
     )
     beta = state[0, lanes]
-    later = beta + (renewed * draws[lanes] - forgotten * beta)
-    area = tanh * (beta + later) + bridge * draws[pack_at(lane + half)]
+    later = beta + (renewed * draws[2 * k - 1, columns] - forgotten * beta)
+    area = tanh * (beta + later) + bridge * draws[2 * k, columns]
     state[0, lanes], state[1, lanes] = later, state[1, lanes] + (mean * length + unit * area)
     return state[1, lanes]
 
 
 @kernel
-def _add_lorentzian(key: np.uint64, process: _Process, times: Floats, phases: Floats) -> None:
-    draws, state = np.empty(2 * _AT_ONCE, np.float32), np.empty((2, _AT_ONCE))
+def _draw_lorentzian(
+    process: _Process, draws: Singles, times: Floats, state: Floats, phases: Floats
+) -> None:
     columns = times.shape[1]
     for start in range(0, columns, _AT_ONCE):
         count = _AT_ONCE if start + _AT_ONCE < columns else columns - start
-        for k in range(times.shape[0]):
-            normal_pairs(key, k * columns + start, draws, count)
-            if k == 0:
-                for n in range(0, count, PACK):
-                    _start(state, n, draws)
-                continue
-            length = _length(times, k, start)
-            usual = length, _step_weights(length * process[2])
+        for n in range(0, count, PACK):
+            _start(state, n, draws, start + n)
+            store(phases, 0, start + n, zeros())
+        for k in range(1, times.shape[0]):
+            usual = _usual(times, k, start, process[2])
             for n in range(0, count, PACK):
-                phase = _step(process, times, (k, start + n, n), usual, draws, count, state)
-                add_to(phases, k, start + n, phase)
+                phase = _step(process, usual, draws, times, (k, start + n, n), state)
+                store(phases, k, start + n, phase)
 
 
 def _filtered(lengths: Floats) -> Floats:
@@ -230,34 +259,20 @@ def _filtered(lengths: Floats) -> Floats:
 
 
 @formula
-def _innovate(weights: Floats, k: int, draws: Singles, at: int, state: Floats, lane: int) -> Pack:
+def _innovated(
+    known: Pack, phase: Pack, weights: Floats, draws: Singles, k: int, first: int
+) -> tuple[Pack, Pack]:
     drift, gain, spread, forgotten, learnt = (weights[k, column] for column in range(5))
-    lanes, drawn = pack_at(lane), draws[pack_at(at)].astype(np.float64)
-    known = state[0, lanes]
-    phase = state[1, lanes] + (drift + gain * known + spread * drawn)
-    state[0, lanes], state[1, lanes] = known + (learnt * drawn - forgotten * known), phase
-    return phase
-
-
-@formula
-def _clear(state: Floats, lane: int) -> None:
-    state[0, pack_at(lane)], state[1, pack_at(lane)] = 0.0, 0.0
+    drawn = draws[k, pack_at(first)]
+    step = drift + gain * known + spread * drawn
+    return known + (learnt * drawn - forgotten * known), phase + step
 
 
 @kernel
-def _add_innovations(key: np.uint64, weights: Floats, phases: Floats) -> None:
-    steps, columns = weights.shape[0], phases.shape[1]
-    draws, state = np.empty(2 * _AT_ONCE, np.float32), np.empty((2, _AT_ONCE))
-    for start in range(0, columns, _AT_ONCE):
-        count = _AT_ONCE if start + _AT_ONCE < columns else columns - start
-        for n in range(0, count, PACK):
-            _clear(state, n)
-        together = 2 * (_AT_ONCE // count)
-        for k in range(steps):
-            if k % together == 0:
-                normal_pairs(
-                    key, start * (steps + _AT_ONCE) + k * count, draws, together // 2 * count
-                )
-            at = k % together * count
-            for n in range(0, count, PACK):
-                add_to(phases, k + 1, start + n, _innovate(weights, k, draws, at + n, state, n))
+def _draw_innovations(weights: Floats, draws: Singles, phases: Floats) -> None:
+    for first in range(0, phases.shape[1], PACK):
+        known, phase = zeros(), zeros()
+        store(phases, 0, first, phase)
+        for k in range(weights.shape[0]):
+            known, phase = _innovated(known, phase, weights, draws, k, first)
+            store(phases, k + 1, first, phase)

@@ -17,11 +17,10 @@ import math
 
 import numpy as np
 
-from qddsim.base.arrays import Floats
+from qddsim.base.arrays import Floats, Singles, aligned
 from qddsim.base.compiling import LANES, kernel
-from qddsim.base.formulas import PACK, Pack, add_to, formula, pack_at, zeros
-from qddsim.base.random_numbers import wide_normals
-from qddsim.synthesis.mixing import add_mixture
+from qddsim.base.formulas import PACK, Pack, formula, pack_at, store, zeros
+from qddsim.synthesis.mixing import mix
 from qddsim.synthesis.spectrum_cells import SpectrumCells
 
 _Pair = tuple[Pack, Pack]
@@ -94,11 +93,6 @@ def trimmed(factor: Floats, slack: float) -> Floats:
 
 
 @formula
-def _reset(coefficients: Floats, term: int, lane: int, value: float) -> None:
-    coefficients[term, pack_at(lane)] = value
-
-
-@formula
 def _stretched(times: Floats, k: int, first: int, stretch: float) -> Pack:
     return times[k, pack_at(first)] * stretch - 1
 
@@ -111,27 +105,39 @@ def _horner(sums: _Pair, x: Pack, coefficients: Floats, term: int, lane: int) ->
 
 
 @formula
-def _joined(sums: _Pair, x: Pack) -> Pack:
-    return x * sums[0] + (x * x) * sums[1]
+def _joined(sums: _Pair, x: Pack, steady: float) -> Pack:
+    return x * (sums[0] + steady) + (x * x) * sums[1]
+
+
+def draw_slow(
+    weights: Floats, mean: float, duration: float, draws: Singles, times: Floats
+) -> Floats:
+    """The slow band's ∫β, with the mean, at `times`. `weights` has a row per power of x."""
+    work, phases = (
+        (aligned(len(weights), LANES), aligned(len(draws) * LANES)),
+        aligned(*times.shape),
+    )
+    _draw_polynomials(weights, mean, duration, draws, times, *work, phases)
+    return phases
 
 
 @kernel
-def add_slow(
-    key: np.uint64, weights: Floats, mean: float, duration: float, times: Floats, phases: Floats
+def _draw_polynomials(
+    weights: Floats,
+    mean: float,
+    duration: float,
+    draws: Singles,
+    times: Floats,
+    coefficients: Floats,
+    copied: Floats,
+    phases: Floats,
 ) -> None:
-    """Add the slow band's ∫β, with the mean, at `times`. `weights` has a row per power of x."""
-    terms, rank = weights.shape
-    pairs, draws = np.empty(rank * LANES, np.float32), np.empty(rank * LANES)
-    coefficients = np.empty((terms, LANES))
+    terms = weights.shape[0]
     for tile in range(0, times.shape[1], LANES):
-        for term in range(terms):
-            for lane in range(0, LANES, PACK):
-                _reset(coefficients, term, lane, mean * duration / 2 if term == 0 else 0.0)
-        wide_normals(key, tile * rank, pairs, draws)
-        add_mixture(weights, False, draws, coefficients, 0)
+        mix(weights, False, draws, tile, copied, coefficients, 0)
         for k in range(times.shape[0]):
             for lane in range(0, LANES, PACK):
                 x, sums = _stretched(times, k, tile + lane, 2 / duration), (zeros(), zeros())
                 for term in range(terms - 2, -1, -2):
                     sums = _horner(sums, x, coefficients, term, lane)
-                add_to(phases, k, tile + lane, _joined(sums, x))
+                store(phases, k, tile + lane, _joined(sums, x, mean * duration / 2))

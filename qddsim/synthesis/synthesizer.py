@@ -3,9 +3,11 @@
 import numpy as np
 
 from qddsim.base.arrays import Floats
+from qddsim.base.lattice import Lattice
+from qddsim.base.normals import single_normals
 from qddsim.base.random_numbers import draw_key
 from qddsim.synthesis.planning import SynthesisPlan
-from qddsim.synthesis.slow_band import add_slow, slow_factor, trimmed
+from qddsim.synthesis.slow_band import draw_slow, slow_factor, slow_powers, trimmed
 from qddsim.synthesis.spectrum_cells import SpectrumCells
 
 
@@ -35,11 +37,18 @@ class Synthesizer:
     def cost(self, knots: int) -> float:
         return knots + (self.plan.cost if self.plan else 0.0)
 
-    def add(self, rng: np.random.Generator, times: Floats, phases: Floats) -> None:
-        add_slow(draw_key(rng), self._weights, self._mean, self._duration, times, phases)
+    def sensitivity(self, knots: Floats, switching: Floats) -> Floats:
+        """Only the slow band counts, since the others have no fixed frequencies."""
+        powers = slow_powers(knots, self._duration)[:, : self.factor.shape[1]]
+        return np.asarray(self.factor @ (switching @ np.diff(powers, axis=0)))
+
+    def draw(self, rng: np.random.Generator, times: Floats, lattice: Lattice | None) -> Floats:
+        draws = single_normals(rng, (len(self.factor), times.shape[1]), lattice)
+        phases = draw_slow(self._weights, self._mean, self._duration, draws, times)
         if self.plan is not None:
             if self.plan.comb is not None:
                 self.plan.comb.add(draw_key(rng), self._duration, times, phases)
             self.plan.modes.add(
                 draw_key(rng), times, phases, single_precision=self._single_precision
             )
+        return phases

@@ -7,6 +7,7 @@ import numpy as np
 
 from qddsim.base.arrays import Floats, Indices
 from qddsim.base.compiling import LANES
+from qddsim.base.lattice import Lattice
 from qddsim.base.statistics import joint_weights
 from qddsim.control.schedules import Schedules
 from qddsim.control.steps import Block, Steps, locate
@@ -143,11 +144,13 @@ class Ensemble:
         phases = self._tones.with_fast(tones, self.grid, block.schedules, block.knots, block.phases)
         return replace(block, phases=phases)
 
-    def frame(self, number: int, count: int) -> tuple[Schedules, Floats]:
+    def frame(
+        self, number: int, count: int, lattice: Lattice | None = None
+    ) -> tuple[Schedules, Floats]:
         """A block's schedules and knots. Those that are not random are made only once."""
         columns, frame = -(-count // LANES) * LANES, self._fixed
         if frame is None or frame[0].durations.size != columns:
-            schedules = self.schedule_sampler.draw(stream(self._seed, number, 0), columns)
+            schedules = self.schedule_sampler.draw(stream(self._seed, number, 0), columns, lattice)
             frame = schedules, self.grid.knots(schedules)
             if not self.schedule_sampler.is_random:
                 self._fixed = frame

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from qddsim.base.arrays import Floats, Indices
 from qddsim.base.compiling import LANES, kernel
 from qddsim.base.remembering import remembering
-from qddsim.base.statistics import Tally
+from qddsim.base.statistics import Tally, group_means
 from qddsim.control.losses import has_losses, loss_shares, with_losses
 from qddsim.control.steps import Block
 from qddsim.driver.blocks import LocalBlocks
@@ -43,8 +43,10 @@ class Summary:
             tally = Tally.of(outcomes, weights)
             return cls(tally, counts[:, : block.count] @ weights, largest=largest)
         mean, squares, mistimed = *np.empty((2, len(outcomes))), np.empty(3, np.int64)
-        _sum_up(np.ascontiguousarray(outcomes), counts, mean, squares, mistimed)
-        return cls(Tally(block.count, mean, squares), mistimed, largest=largest)
+        means = np.ascontiguousarray(group_means(outcomes, block.group))
+        _sum_up(means, counts, block.count, mean, squares, mistimed)
+        tally = Tally(means.shape[1], mean, squares).of_members(block.group)
+        return cls(tally, mistimed, largest=largest)
 
     def __add__(self, other: "Summary") -> "Summary":
         largest = max(self.largest, other.largest)
@@ -60,15 +62,17 @@ class Summary:
 class Simulation:
     """A seeded study without a sweep, planned once. `threads` may call `summarize` at once.
 
-    Only the speed depends on `run.trajectories` and on `cores`. A caller that needs trajectories of
-    equal weight turns `steered` off.
+    Only the speed depends on `run.trajectories` and on `cores`. A caller that needs independent
+    trajectories of equal weight turns `steered` off.
     """
 
     def __init__(self, study: Study, cores: int = 1, *, steered: bool = True) -> None:
         keep_freed_memory()
         with remembering():
             self._study, self.ensemble = study, ensemble_of(study, steered=steered)
-            self._shared = SharedDraws(self.ensemble) if self.ensemble.in_units else None
+            self._shared = (
+                SharedDraws(self.ensemble, grouped=steered) if self.ensemble.in_units else None
+            )
         self._engine, self.threads = start_engine(self.ensemble.study, self.ensemble.grid, cores)
         engine = self._engine
         self._toggling = (
@@ -125,7 +129,12 @@ class Simulation:
 
 @kernel
 def _sum_up(
-    outcomes: Floats, counts: Indices, mean: Floats, squares: Floats, mistimed: NDArray[np.int64]
+    outcomes: Floats,
+    counts: Indices,
+    schedules: int,
+    mean: Floats,
+    squares: Floats,
+    mistimed: NDArray[np.int64],
 ) -> None:
     """`Tally.of`, without the interpreter's lock. Each lane keeps a sum, so the loops vectorise."""
     count, sums = outcomes.shape[1], np.empty(LANES)
@@ -146,6 +155,6 @@ def _sum_up(
         squares[row] = total
     for row in range(3):
         seen = 0
-        for n in range(count):
+        for n in range(schedules):
             seen += counts[row, n]
         mistimed[row] = seen

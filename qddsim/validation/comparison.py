@@ -93,6 +93,7 @@ class _BlockSample(Summary):
     errors: Floats
     orderly: np.ndarray
     weights: Floats | None
+    group: int
 
 
 def compare(study: Study, cores: int, advance: Callable[[int], None]) -> Comparison:
@@ -113,11 +114,12 @@ def compare(study: Study, cores: int, advance: Callable[[int], None]) -> Compari
             errors,
             dropped + reordered == 0,
             block.weights,
+            block.group,
             largest=part.largest,
         )
 
     def watch(_: Summary, part: _BlockSample) -> None:
-        sums.add(part.infidelities, part.errors, part.orderly, part.weights)
+        sums.add(part.infidelities, part.errors, part.orderly, part.weights, part.group)
         advance(part.tally.count)
 
     blocks = LocalBlocks(sample, simulation.block_size, simulation.threads)

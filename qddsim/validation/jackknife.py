@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qddsim.base.arrays import Floats
+from qddsim.base.statistics import group_means
 
 GROUPS = 256
 """This many groups give a standard error to about 4%, which is 1/√(2 · 255), in fixed memory."""
@@ -58,11 +59,14 @@ def jackknife(values: Floats) -> tuple[float, float]:
 
 
 class JackknifeSums:
-    """Running sums by group. Trajectory k is in group k mod `GROUPS`, however blocks are cut."""
+    """Running sums by group, which the trajectories join in turn, however blocks are cut.
+
+    Trajectories that were drawn together join one group together.
+    """
 
     def __init__(self, state_axis: int = 0) -> None:
         self._across = [axis for axis in range(3) if axis != state_axis]
-        self.count, self.largest = 0, 0.0
+        self.count, self.largest, self._turns = 0, 0.0, 0
         self.centres = np.zeros(3)
         """The values from which f, q and φ are measured: their medians in the first block."""
         self._all = np.zeros((len(fields(SampleMoments)) + 1, GROUPS))
@@ -77,8 +81,12 @@ class JackknifeSums:
         errors: Floats,
         orderly: NDArray[np.bool_],
         weights: Floats | None,
+        together: int = 1,
     ) -> None:
-        """Add trajectories. In the `orderly` ones, no pulse was dropped or reordered."""
+        """Add trajectories, of which so many at a time were drawn `together`.
+
+        In the `orderly` ones, no pulse was dropped or reordered.
+        """
         values = np.array([infidelities, (errors[self._across] ** 2).sum(axis=0) / 4, errors[2]])
         if self.count == 0:
             usual = values if weights is None else values[:, weights >= np.median(weights)]
@@ -86,21 +94,27 @@ class JackknifeSums:
         f, q, p = values - self.centres[:, None]
         f2, p2 = f * f, p * p
         terms = (1.0, f, f2, q, q * q, f * q, p, p2, p2 * p, p2 * p2)
-        first = self.count % GROUPS
-        padded = np.zeros((len(self._all), -(-(first + f.size) // GROUPS) * GROUPS))
-        rows, grouped = padded[:, first : first + f.size], padded.reshape(len(padded), -1, GROUPS)
+        rows = np.empty((len(self._all), f.size))
         for row, term in zip(rows, (1.0, *terms, np.sin(errors[2] / 2) ** 2), strict=True):
             row[:] = term
-        cubes = np.ones(f.size) if weights is None else weights**3
-        self._cubes += [cubes.sum(), cubes @ f, cubes @ f2, cubes @ (f2 * f)]
+        means = group_means(f, together)
+        cubes = np.full(means.size, float(together) ** 3) if weights is None else weights**3
+        self._cubes += [cubes.sum(), cubes @ means, cubes @ means**2, cubes @ (means**2 * means)]
         if weights is not None:
             rows[1:] *= weights
             infidelities = infidelities * weights
-        self._all += grouped.sum(axis=1)
+        self._all += self._dealt(rows, together)
         rows[:, ~orderly] = 0.0
-        self._orderly += grouped.sum(axis=1)
-        self.count += f.size
+        self._orderly += self._dealt(rows, together)
+        self.count, self._turns = self.count + f.size, self._turns + means.size
         self.largest = max(self.largest, float(infidelities.max()))
+
+    def _dealt(self, rows: Floats, together: int) -> Floats:
+        """What each group gains from these trajectories."""
+        first, turns = self._turns % GROUPS, rows.shape[1] // together
+        padded = np.zeros((len(rows), -(-(first + turns) // GROUPS) * GROUPS))
+        padded[:, first : first + turns] = rows.reshape(len(rows), turns, together).sum(axis=2)
+        return np.asarray(padded.reshape(len(rows), -1, GROUPS).sum(axis=1))
 
     def third_moment_of_mean(self) -> float:
         """Of the mean infidelity, about its true value: Σ w³ (f − ⟨f⟩)³ / (Σ w)³."""

@@ -4,9 +4,11 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from qddsim.base import fastmath, random_numbers
+from qddsim.base import fastmath
 from qddsim.base.compiling import kernel
 from qddsim.base.fastmath import cos_2pi, one_minus_exp, sin_2pi
+from qddsim.base.normals import normals
+from qddsim.base.random_numbers import draw_key
 
 
 @kernel
@@ -38,8 +40,8 @@ def test_the_single_precision_cosine_keeps_its_stated_error():
 
 
 def test_normals_are_the_box_muller_transform_of_splitmix():
-    key, drawn = np.uint64(0xDEADBEEF), np.empty(2**20)
-    random_numbers.fill_normals(key, 0.0, 1.0, drawn)
+    key = draw_key(np.random.default_rng(5))
+    drawn = normals(np.random.default_rng(5), (1, 2**20), 0.0, 1.0)
     z = key + np.arange(drawn.size // 2, dtype=np.uint64) * np.uint64(0x9E3779B97F4A7C15)
     z = (z ^ (z >> 30)) * np.uint64(0xBF58476D1CE4E5B9)
     z = (z ^ (z >> 27)) * np.uint64(0x94D049BB133111EB)
@@ -53,7 +55,7 @@ def test_normals_are_the_box_muller_transform_of_splitmix():
 
 
 def test_normals_are_normal_and_independent():
-    draws = random_numbers.normals(np.random.default_rng(0), (2, 1_000_000), 3.0, 2.0)
+    draws = normals(np.random.default_rng(0), (2, 1_000_000), 3.0, 2.0)
     z = (draws - 3) / 2
     assert stats.kstest(z.ravel(), "norm").pvalue > 1e-3
     assert stats.binomtest(int((np.abs(z) > 4).sum()), z.size, 2 * stats.norm.sf(4)).pvalue > 1e-3
