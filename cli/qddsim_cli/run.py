@@ -149,5 +149,6 @@ def print_result(result: "Result", *, csv: bool) -> None:
             print("\nNo noise was sampled. Any ± is one standard error of the mean over schedules.")
         else:
             print("\n± is one standard error. Counts of pulses, where shown, are per trajectory.")
+            display.print_sections(text.bias_note(result["infidelity"], result["infidelity_se"]))
         if result.points[0].target_error is not None:
             print("Each point ran until its target, with the run's trajectories as the cap.")

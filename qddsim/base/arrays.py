@@ -16,5 +16,5 @@ _CACHE_LINE = 64
 
 def aligned(*shape: int, dtype: type = float) -> NDArray[Any]:
     """An empty array that starts on a line of the cache, so that no vector straddles two lines."""
-    spare = np.empty(math.prod(shape) + _CACHE_LINE, dtype)
+    spare: NDArray[Any] = np.empty(math.prod(shape) + _CACHE_LINE, dtype)
     return np.ndarray(shape, dtype, spare, -addressof(c_char.from_buffer(spare.data)) % _CACHE_LINE)

@@ -7,6 +7,9 @@ import numpy as np
 
 from qddsim.base.arrays import Floats
 
+ALLOWED_BIAS = 1e-3
+"""The share of C² by which the numerical methods may bias it, unless a warning says more."""
+
 
 @dataclass(frozen=True)
 class WeightSums:

@@ -83,7 +83,7 @@ class Trajectories:
             return Tally.of(means, block.weights).of_members(block.group)
 
         threads = simulation.threads if count > simulation.block_size else 1
-        total = add_up(LocalBlocks(tally, simulation.block_size, threads), count)
+        total = add_up(LocalBlocks(tally, simulation.block_size, threads, is_pure=True), count)
         return Sample(time, *modulus(total), count, simulation.warnings)
 
 

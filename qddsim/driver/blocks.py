@@ -36,12 +36,15 @@ class LocalBlocks(Generic[_Part]):
     """Takes a block's number and its count of trajectories. `threads` call it at once."""
     size: int
     threads: int = 1
+    is_pure: bool = False
+    """Whether `compute` changes nothing and returns little, so that other processes may call it."""
 
     def between(self, start: int, stop: int) -> Generator[_Part, None, None]:
         def block(first: int) -> _Part:
             return self.compute(first // self.size, min(self.size, stop - first))
 
-        yield from ordered_map(block, range(start, stop, self.size), self.threads)
+        firsts = range(start, stop, self.size)
+        yield from ordered_map(block, firsts, self.threads, is_pure=self.is_pure)
 
 
 def add_up(

@@ -3,6 +3,7 @@
 Each point gets the blocks that it would get alone, in the same order. The others only save it work.
 """
 
+import mmap
 from collections.abc import Callable, Hashable, Sequence
 from contextlib import closing
 from dataclasses import dataclass
@@ -66,7 +67,9 @@ def advance_together(members: Sequence[Member[_Part]]) -> None:
 
 def _advance(members: list[Member[_Part]], size: int, threads: int) -> None:
     # The threads run ahead, and so may compute a few blocks for a point that has just ended.
-    going = [True] * len(members)
+    # Copies of this process see which have, since this memory is shared.
+    going = mmap.mmap(-1, len(members))
+    going.write(bytes([True]) * len(members))
 
     def block(number: int, _: int) -> list[tuple[int, _Part]]:
         shelf, first = Shelf(), number * size
@@ -77,10 +80,10 @@ def _advance(members: list[Member[_Part]], size: int, threads: int) -> None:
         ]
 
     start, stop = min(each.start for each in members), max(each.stop for each in members)
-    with closing(LocalBlocks(block, size, threads).between(start, stop)) as blocks:
+    with closing(LocalBlocks(block, size, threads, is_pure=True).between(start, stop)) as blocks:
         for parts in blocks:
             for place, part in parts:
                 if going[place] and members[place].take(part):
                     going[place] = False
-            if not any(going):
+            if not any(going[:]):
                 return

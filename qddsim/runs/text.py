@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 from typing import Any
 
+from qddsim.base.arrays import Floats
+from qddsim.base.statistics import ALLOWED_BIAS
 from qddsim.output.text import quantity, with_error
 from qddsim.runs.result_data import ResultData, SweepData
 
@@ -61,3 +63,10 @@ def result_rows(document: Mapping[str, Any]) -> list[list[Any]]:
         for point in document["points"]
     ]
     return [list(records[0]), *(list(record.values()) for record in records)]
+
+
+def bias_note(values: Floats, errors: Floats) -> list[str]:
+    """A line for error bars so small that the bias which the method allows itself may matter."""
+    if not ((errors > 0) & (errors < ALLOWED_BIAS / 2 * abs(values))).any():
+        return []
+    return [f"The ± leaves out the bias of the method, which may be up to {ALLOWED_BIAS:.1%}."]

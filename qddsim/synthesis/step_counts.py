@@ -12,6 +12,7 @@ import numpy as np
 
 from qddsim.base.arrays import Floats, Indices
 from qddsim.base.errors import InputError
+from qddsim.base.statistics import ALLOWED_BIAS
 from qddsim.control.pulse_train import PulseTrain
 from qddsim.specs.noise import Axis, Noise
 from qddsim.study.study import Study
@@ -26,7 +27,7 @@ STEP_BIAS = 4e-4
 The total bias is to stay under 0.1%. This is a round part of that, and the rest is left to the
 synthesis of the noise.
 """
-WORTH_A_WARNING = 1e-3
+WORTH_A_WARNING = ALLOWED_BIAS
 """A bias of the steps above the promised 0.1% is reported beside the result."""
 MOST_STEPS = 100_000
 """Per trajectory. It is a round figure that bounds the time and memory of one block."""

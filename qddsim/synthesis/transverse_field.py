@@ -173,8 +173,7 @@ class TransverseField:
         times, spacing = np.repeat(self._edges[:, None], count, axis=1), self._grid.spacing
         slow, lacking = np.zeros((self._grid.cells, count), complex), np.zeros((1, count))
         for number, (part, band) in enumerate(self._bands):
-            phases = np.zeros(times.shape)
-            band.add(stream(seed + _SEEDS, block, number), times, phases)
+            phases = band.draw(stream(seed + _SEEDS, block, number), times, None)
             (slow.real if part.axis == "x" else slow.imag)[:] += np.diff(phases, axis=0) / spacing
         rough, static = np.zeros(slow.shape, complex), np.zeros(count, complex)
         forced, weights = self.steering.draw(seed, block, count)

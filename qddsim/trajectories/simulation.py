@@ -83,7 +83,7 @@ class Simulation:
 
     @property
     def blocks(self) -> LocalBlocks[Summary]:
-        return LocalBlocks(self.summarize, self.block_size, self.threads)
+        return LocalBlocks(self.summarize, self.block_size, self.threads, is_pure=True)
 
     @property
     def sharing(self) -> SharingBlocks[Summary] | None:
