@@ -22,7 +22,7 @@ _T = TypeVar("_T")
 
 
 def can_fork() -> bool:
-    """Other systems' libraries may not survive a fork, and a worker's pool has the cores already."""
+    """Only Linux forks safely. A process that is itself a worker leaves the cores to its pool."""
     in_main_thread = threading.current_thread() is threading.main_thread()
     return sys.platform == "linux" and in_main_thread and multiprocessing.parent_process() is None
 

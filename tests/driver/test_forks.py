@@ -73,9 +73,11 @@ def test_an_error_is_raised_in_the_caller_as_it_is():
 
 def test_a_copy_cannot_touch_the_files_of_its_parent(tmp_path):
     (tmp_path / "numbers").write_bytes(b"123")
-    with open(tmp_path / "numbers", "rb", buffering=0) as file:
-        with forked(lambda _: (file.read(1), os.getpid()), 1, patience=10) as call:
-            assert call(0) == (b"1", os.getpid())
+    with (
+        open(tmp_path / "numbers", "rb", buffering=0) as file,
+        forked(lambda _: (file.read(1), os.getpid()), 1, patience=10) as call,
+    ):
+        assert call(0) == (b"1", os.getpid())
 
 
 def test_copies_end_when_their_parent_is_killed():

@@ -13,6 +13,7 @@ from helpers import H2_TIMING, cpmg_times, ou, ou_variance, point, study
 from qddsim.base.lattice import Lattice, normal_quantile
 from qddsim.base.normals import single_normals
 from qddsim.base.statistics import Tally, group_means
+from qddsim.coherence.samples import Trajectories
 from qddsim.driver.blocks import add_up
 from qddsim.trajectories.simulation import Simulation
 
@@ -107,9 +108,11 @@ def test_trajectories_with_weights_or_for_single_shots_stay_independent():
 
 def test_validate_and_decay_keep_honest_error_bars():
     free = study("free", noise={"kind": "white", "level": 1})
-    curves = [qddsim.decay(free, seed=seed, trajectories=50_000).curves[0] for seed in range(25)]
-    assert 0.5 < np.std([(curve.t2 - 2) / curve.t2_se for curve in curves]) < 1.6
-    checked = qddsim.validate(free, trajectories=100_000).points[0]
+    measure = Trajectories(free, 0, 50_000, 1)
+    samples = [measure(2.0, None) for _ in range(100)]
+    scores = [(sample.value - 1 / math.e) / sample.error for sample in samples]
+    assert (np.mean(scores), np.std(scores)) == pytest.approx((0, 1), abs=0.3)
+    checked = qddsim.validate(free, trajectories=100_000, engine="numba").points[0]
     assert checked.verdict == "agrees"
     assert checked.infidelity == point(free, trajectories=100_000).infidelity
 
