@@ -6,7 +6,7 @@ from contextlib import suppress
 from functools import cache
 from typing import Any
 
-NOTICE = "qddsim is compiling for this machine. It takes a few seconds, the first time only."
+NOTICE = "qddsim is compiling for this machine. Only a first run waits these few seconds."
 
 
 @cache

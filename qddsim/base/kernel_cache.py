@@ -13,7 +13,9 @@ import hashlib
 import os
 import pickle
 import sys
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -30,12 +32,26 @@ from qddsim.base.kernel_digest import digest_of
 _CODE_SETTINGS = ("BOUNDSCHECK", "OPT", "LOOP_VECTORIZE", "SLP_VECTORIZE", "USING_SVML")
 """The settings of Numba that change the machine code."""
 _CHECKSUM_BYTES = hashlib.sha256().digest_size
+_BEFORE_COMPILING: ContextVar[Callable[[], bool] | None] = ContextVar("compiling", default=None)
 
 
 def attach_cache(dispatcher: Any) -> None:
     """Let a function from `numba.njit` load and save its machine code."""
     with suppress(AttributeError):
         dispatcher._cache = _KernelCache(dispatcher, dispatcher._cache)
+
+
+@contextmanager
+def before_compiling(look_again: Callable[[], bool]) -> Iterator[None]:
+    """Within this, in this thread, a kernel is sought in the cache while `look_again()` is true.
+
+    It is not called for a kernel that could never get there.
+    """
+    before = _BEFORE_COMPILING.set(look_again)
+    try:
+        yield
+    finally:
+        _BEFORE_COMPILING.reset(before)
 
 
 def _folders(source: Path) -> list[Path]:
@@ -85,6 +101,24 @@ def _checksum(digest: str, content: bytes) -> bytes:
     return hashlib.sha256(digest.encode() + content).digest()
 
 
+def _read(files: list[Path], digest: str) -> tuple[Path, bytes] | None:
+    """The first of the files that is whole and up to date, and its content."""
+    for file in files:
+        with suppress(OSError):
+            stored = file.read_bytes()
+            checksum, content = stored[:_CHECKSUM_BYTES], stored[_CHECKSUM_BYTES:]
+            if checksum == _checksum(digest, content):
+                return file, content
+    return None
+
+
+def _can_write(file: Path) -> bool:
+    with suppress(OSError):
+        file.parent.mkdir(parents=True, exist_ok=True)
+        return os.access(file.parent, os.W_OK)
+    return False
+
+
 def log(message: str) -> None:
     if os.environ.get("NUMBA_DEBUG_CACHE", "0") != "0":
         print(f"[cache] {message}")
@@ -127,17 +161,17 @@ class _KernelCache:
         digest = variant + _compiler_digest() + digest_of((self._dispatcher, signature))
         files = [folder / name for folder in _folders(source)]
         self._missed[signature] = files, digest
-        for file in files:
-            with suppress(OSError):
-                stored = file.read_bytes()
-                checksum, content = stored[:_CHECKSUM_BYTES], stored[_CHECKSUM_BYTES:]
-                if checksum == _checksum(digest, content):
-                    symbols, parts = pickle.loads(content)
-                    _provide(symbols, target)
-                    compiled = CompileResult._rebuild(target, *parts)
-                    log(f"data loaded from {str(file)!r}")
-                    return compiled
-        return None
+        look_again = _BEFORE_COMPILING.get()
+        while (found := _read(files, digest)) is None:
+            if look_again is None or not any(map(_can_write, files)):
+                return None
+            if not look_again():
+                look_again = None  # One last look, for a file that came meanwhile.
+        symbols, parts = pickle.loads(found[1])
+        _provide(symbols, target)
+        compiled = CompileResult._rebuild(target, *parts)
+        log(f"data loaded from {str(found[0])!r}")
+        return compiled
 
     def _save(self, signature: Any, compiled: Any) -> None:
         from numba.core.serialize import dumps

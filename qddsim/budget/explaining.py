@@ -18,6 +18,7 @@ from qddsim.budget.verdict import summarize
 from qddsim.driver.blocks import LocalBlocks, add_up
 from qddsim.driver.threads import serial_blas
 from qddsim.engines.selection import EXACT, as_used, engine_kind, prefers_exact
+from qddsim.model.prediction import predict_with_cumulants
 from qddsim.runs.backends import plan_of
 from qddsim.runs.exact_points import exact_point
 from qddsim.runs.progress import Progress, Request
@@ -202,7 +203,8 @@ def _explain_point(
         advance(latest.each[0].tally.count)
         return state.settles(total.each[0], request)
 
-    state = Progress(replace(plan_of(whole, study, ()), block_size=size))
+    model = predict_with_cumulants(study)[0]
+    state = Progress(replace(plan_of(whole, model, ()), block_size=size))
     total = add_up(LocalBlocks(block, size, whole.threads), request.trajectories, watch=watch)
     point = state.point(total.each[0], request, 0)
     advance(request.trajectories - point.trajectories)

@@ -2,12 +2,14 @@
 
 from collections.abc import Callable, Generator, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cache, cached_property, partial
 from typing import Literal, Protocol, TypeVar
 
 import numpy as np
 
+from qddsim.base.compiling import LANES
 from qddsim.driver.blocks import Blocks
+from qddsim.driver.second_compiler import compiled_on_two_cores
 from qddsim.engines.selection import engine_kind
 from qddsim.model.prediction import Prediction, predict_with_cumulants
 from qddsim.runs.exact_points import exact_point
@@ -60,8 +62,7 @@ def fingerprint(simulation: Simulation, study: Study) -> tuple[float, ...]:
     return (*tally.mean.tolist(), *tally.standard_error.tolist())
 
 
-def plan_of(simulation: Simulation, study: Study, marks: tuple[float, ...]) -> PointPlan:
-    model = predict_with_cumulants(study)[0]
+def plan_of(simulation: Simulation, model: Prediction, marks: tuple[float, ...]) -> PointPlan:
     return PointPlan(
         simulation.block_size, tuple(simulation.warnings), model, marks, simulation.method
     )
@@ -90,13 +91,22 @@ class LocalSource:
     rounded = False
 
     def __init__(self, study: Study, cores: int, fingerprinted: bool) -> None:
-        self._study, self._simulation = study, Simulation(study, cores)
+        simulation = cache(partial(Simulation, study, cores))
+        self._model = cache(partial(predict_with_cumulants, study))
+        self._prepared = partial(
+            compiled_on_two_cores,
+            cores=cores if engine_kind(study).threaded else 1,
+            here=lambda: simulation().summarize(0, min(LANES, simulation().block_size)),
+            there=self._model,
+        )
+        self._simulation = self._prepared(simulation)
         self.block_size, self.sharing = self._simulation.block_size, self._simulation.sharing
-        self.fingerprint = fingerprint(self._simulation, study) if fingerprinted else ()
+        marks = partial(fingerprint, self._simulation, study)
+        self.fingerprint = self._prepared(marks) if fingerprinted else ()
 
     @cached_property
     def plan(self) -> PointPlan:
-        return plan_of(self._simulation, self._study, self.fingerprint)
+        return plan_of(self._simulation, self._prepared(self._model)[0], self.fingerprint)
 
     def between(self, start: int, stop: int) -> Generator[Summary, None, None]:
         return self._simulation.blocks.between(start, stop)
