@@ -41,6 +41,10 @@ _MOST_REMOVED_TEETH = 16
 _COMB_SCATTER = 0.8
 """The share of the allowed s² that the comb may use. A round figure that leaves some to the modes.
 """
+_LEAST_RELIEF = 0.01
+"""Combs are tried once they reach this share of the modes' importance, or as much as one mode can
+take. It is a round figure, and a smaller comb could save only about twice that share of the modes.
+"""
 _DEPHASED = 8.0
 """Past this C² the coherence is gone, and with it the bias."""
 _STRENGTHS = (12 * KURTOSIS_BIAS / KURTOSIS, 3.5, _DEPHASED)
@@ -137,7 +141,12 @@ class SynthesisPlanner:
         """Try modes alone, and then ever larger combs until a comb alone costs more."""
         lowest = math.tau / self._duration
         best = self._with_modes(None, 0.0, 0.0, np.array([[lowest, math.inf]]), math.inf)
+        # A comb that relieves the modes of next to nothing cannot pay for itself.
+        hertz, _, _, _, below, own = best.modes.cells
+        useful = hertz[below + own > min(_LEAST_RELIEF * (below + own).max(initial=0.0), 1.0)]
         teeth = 4
+        while teeth < min(useful.min(initial=math.inf) * self._duration, MOST_TEETH):
+            teeth *= 2
         while teeth <= MOST_TEETH and self._comb_cost(teeth, 2 * teeth) < _penalised_cost(best):
             if teeth > self._response.bins:
                 self._response = ProbeResponse(self._probes, self._duration, teeth)
