@@ -1,11 +1,9 @@
 """Tables, warnings and the progress bar. Users' text is never read as markup."""
 
-import math
 import os
 import shlex
 import subprocess
 import sys
-import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
@@ -17,9 +15,6 @@ from qddsim_cli.streams import as_printed
 if TYPE_CHECKING:
     from qddsim.output.report import Report
     from qddsim.output.text import Section
-
-_SECONDS_PER_FRAME = 0.1
-"""The least time between two drawings of the progress bar. It is Rich's own default."""
 
 
 def printed_cells(rows: Iterable[Iterable[str]]) -> list[list[str]]:
@@ -117,18 +112,6 @@ def progress_bar(label: str = "trajectories") -> Iterator[Callable[[int, int], N
     from rich.console import Console
     from rich.progress import Progress
 
-    # The bar has no thread to draw it, since only a process of one thread compiles on two cores.
-    console, drawn = Console(stderr=True), -math.inf
-    with Progress(
-        console=console, transient=True, redirect_stdout=False, auto_refresh=False
-    ) as bar:
+    with Progress(console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
         task = bar.add_task("preparing", total=None)
-
-        def advance(done: int, total: int) -> None:
-            nonlocal drawn
-            bar.update(task, description=label, completed=done, total=total)
-            if time.monotonic() - drawn > _SECONDS_PER_FRAME:
-                drawn = time.monotonic()
-                bar.refresh()
-
-        yield advance
+        yield lambda done, total: bar.update(task, description=label, completed=done, total=total)

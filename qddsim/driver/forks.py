@@ -33,7 +33,6 @@ def forked(work: Callable[[_A], _T], count: int, patience: float) -> Iterator[Ca
 
     What `work` changes in a copy stays there. A copy that takes `patience` seconds has hung.
     """
-    children: list[tuple[int, Connection]] = []
     idle: SimpleQueue[Connection | None] = SimpleQueue()
 
     def call(argument: _A) -> _T:
@@ -50,13 +49,21 @@ def forked(work: Callable[[_A], _T], count: int, patience: float) -> Iterator[Ca
         finally:
             idle.put(pipe if answered else None)
 
+    with copies(work, count) as pipes:
+        for place in range(count):
+            idle.put(pipes[place] if place < len(pipes) else None)
+        yield call
+
+
+@contextmanager
+def copies(work: Callable[[Any], Any], count: int) -> Iterator[list[Connection]]:
+    """Pipes to at most `count` copies, which answer each message with `work` until this ends."""
+    children: list[tuple[int, Connection]] = []
     try:
         with suppress(OSError):  # There may be no room for more processes.
             for _ in range(count):
                 _fork(work, children)
-        for place in range(count):
-            idle.put(children[place][1] if place < len(children) else None)
-        yield call
+        yield [pipe for _, pipe in children]
     finally:
         for child, pipe in children:
             pipe.close()

@@ -9,9 +9,10 @@ import pytest
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="only Linux forks a helper")
 
-# pytest's workers have threads, so the cases run in a process of their own.
+# The cases press Ctrl-C and count children, so they run in a process of their own.
 SCRIPT = """
-import json, os, signal, threading, time
+import json, os, signal
+from concurrent.futures import ThreadPoolExecutor
 from unittest import mock
 import numba, qddsim
 from qddsim.driver import second_compiler
@@ -60,8 +61,8 @@ second_compiler._LONGEST_SECONDS = 1
 found["helper hangs"] = attempt(9, in_helper=signal.pause)
 with mock.patch.object(numba.config, "CACHE_DIR", __file__):
     found["no cache"] = attempt(10)
-threading.Thread(target=time.sleep, args=(60,), daemon=True).start()
-found["another thread"] = attempt(11)
+with ThreadPoolExecutor() as pool:
+    found["another thread"] = pool.submit(attempt, 11).result()
 print(json.dumps(found))
 """
 
