@@ -1,7 +1,7 @@
 """CPU time a trajectory on one core: qddsim against NumPy, dynamiqs and QuTiP on five workloads.
 
 qddsim's time includes its planning and its model. A peer's excludes its set-up and compilation.
-The script fails if any answer differs.
+It also gives the time to an error bar of 0.1%. The script fails if any answer differs.
 """
 
 import os
@@ -20,13 +20,10 @@ from _solver_peers import Dynamiqs, qutip_infidelities
 from _workloads import WORKLOADS, cpu_seconds
 
 import qddsim
-from qddsim.base import random_numbers
-from qddsim.synthesis.covariance_factor import CovarianceFactor
-from qddsim.synthesis.ornstein_uhlenbeck import OrnsteinUhlenbeck
-from qddsim.trajectories.ensemble import Ensemble
 
 OUR_TRAJECTORIES = 10_000_000
 ROUNDS = 3
+TARGET = 1e-3
 SECONDS_A_PEER = 1.5
 rng = np.random.Generator(np.random.SFC64(1))
 failures = []
@@ -54,7 +51,12 @@ def race_with_numpy(name, study, peer):
         rounds.append((seconds, theirs / count))
     error = math.hypot(found.std() / math.sqrt(count), ours.infidelity_se)
     check(f"{name}: NumPy", found.mean() - ours.infidelity, 4 * error + BIAS * ours.infidelity)
-    return *np.min(rounds, axis=0), ours, f"{found.mean():.6f} ± {error:.6f}"
+    return (
+        *np.min(rounds, axis=0),
+        ours,
+        f"{found.mean():.6f} ± {error:.6f}",
+        (found.std() / found.mean() / TARGET) ** 2,
+    )
 
 
 def time_dynamiqs(name, peer, ours):
@@ -90,38 +92,18 @@ def time_qutip(name, peer, ours):
     return seconds, "{} at {:.0e}".format(*settings)
 
 
-def random_number_floor(study):
-    """How many random numbers a trajectory takes, and the time to draw only those."""
-    ensemble = Ensemble(qddsim.load_study(study))
-    knots, plain = ensemble.grid.knot_count, 0.0
-    ours = ensemble.schedule_sampler.targets.size * ensemble.schedule_sampler.is_random
-    for part in (part for parts in ensemble.noise.parts.values() for part in parts):
-        if isinstance(part, OrnsteinUhlenbeck):
-            ours += 2 * knots
-        elif isinstance(part, CovarianceFactor):
-            ours += part.factor.shape[1]
-        else:
-            comb = part.plan.comb
-            ours += len(part.factor) + 3 * len(part.plan.modes)
-            ours += 2 * len(comb.amplitudes) + 1 if comb else 0
-    if (source := study["noise"][0])["kind"] == "telegraph":
-        plain = source["rate"] + 2
-    out = np.empty(4096)
-    normal = min(
-        cpu_seconds(random_numbers.fill_normals, np.uint64(1), 0.0, 1.0, np.empty(2**18))[0]
-        for _ in range(50)
-    )
-    exponential = min(
-        cpu_seconds(np.random.default_rng(1).standard_exponential, out=out)[0] for _ in range(50)
-    )
-    return ours + plain, ours * normal / 2**18 + plain * exponential / out.size
+def time_to_target(study):
+    """The CPU time and the trajectories of a whole run to a standard error of `TARGET`."""
+    options = {"target_error": TARGET, "trajectories": 10**8, "workers": 1}
+    runs = [cpu_seconds(qddsim.run, study, seed=seed, **options) for seed in range(5)]
+    return np.median([(seconds, found.points[0].trajectories) for seconds, found in runs], axis=0)
 
 
 def main():
     for name, study in WORKLOADS.items():
         peer = Peer(study)
-        seconds, numpy_seconds, ours, answer = race_with_numpy(name, study, peer)
-        numbers, floor = random_number_floor(study)
+        seconds, numpy_seconds, ours, answer, needed = race_with_numpy(name, study, peer)
+        wait, taken = time_to_target(study)
         qutip_seconds, settings = time_qutip(name, peer, ours)
         engine_seconds, slow = time_qddsim(study, "qutip", 2000)
         check(
@@ -129,7 +111,6 @@ def main():
         )
         grid = " and ".join(str(noise.cells or "no") for noise in peer.noise.values())
         rows = [
-            ("random numbers alone", floor, f"{numbers:.0f} of them"),
             ("qddsim", seconds, f"{ours.infidelity:.6f} ± {ours.infidelity_se:.6f}"),
             ("NumPy", numpy_seconds, f"{answer}; {grid} cells, {peer.per_gap} steps a gap"),
             ("dynamiqs", time_dynamiqs(name, peer, ours), ""),
@@ -139,6 +120,10 @@ def main():
         print(name)
         for who, each, note in rows:
             print(f"  {who:21}{each * 1e6:10.3f} µs {each / seconds:10,.2f}×  {note}", flush=True)
+        print(
+            f"  To {TARGET:.1%}: {wait * 1e3:.0f} ms and {taken:,.0f} trajectories. NumPy needs "
+            f"{needed:,.0f}, and {needed * numpy_seconds / wait:.0f} times as long."
+        )
     sys.exit("\n".join(dict.fromkeys(failures)) or None)
 
 
