@@ -13,7 +13,10 @@ import qddsim
 
 
 def chain(qubits, kind):
-    """Neighbours have a ZZ coupling. "exchange" adds XX + YY, and "decay" gives each qubit a T1."""
+    """Neighbours have a ZZ coupling. "exchange" adds XX + YY, and "decay" gives each qubit a T1.
+
+    With "drives", each qubit has its own drive, and so its own timing errors.
+    """
     x, y, z = (
         [qutip.expand_operator(each, [2] * qubits, k) for k in range(qubits)]
         for each in qutip.jmat(1 / 2)
@@ -21,9 +24,12 @@ def chain(qubits, kind):
     coupled = (x, y, z) if kind == "exchange" else (z,)
     bonds = [0.5 * each[k] * each[k + 1] for each in coupled for k in range(qubits - 1)]
     lowering = [0.1 * (a + 1j * b) for a, b in zip(x, y, strict=True)]
+    control = {"drive": (sum(x), sum(y))}
+    if kind == "drives":
+        control = {"drives": [qddsim.Drive(pair) for pair in zip(x, y, strict=True)]}
     return qddsim.System(
+        **control,
         hamiltonian=sum(bonds) if bonds else None,
-        drive=(sum(x), sum(y)),
         noise_operators=z,
         collapse_operators=lowering if kind == "decay" else [],
         initial_state=qutip.tensor([(qutip.basis(2, 0) + qutip.basis(2, 1)).unit()] * qubits),
@@ -40,9 +46,15 @@ def study(qubits):
 
 
 def timed(qubits, kind, trajectories):
-    """The CPU time of a whole run on one core, and its infidelity with the standard error."""
-    options = {"trajectories": trajectories, "seed": 1, "workers": 1}
-    system, start = chain(qubits, kind), time.process_time()
+    """The CPU time of a whole run on one core, and its infidelity with the standard error.
+
+    With "times", it also keeps the state and an observable at ten times.
+    """
+    options, system = {"trajectories": trajectories, "seed": 1, "workers": 1}, chain(qubits, kind)
+    if kind == "times":
+        times = [0.1 * (k + 1) for k in range(10)]
+        options |= {"times": times, "observables": {"x": system.drive[0]}}
+    start = time.process_time()
     if kind == "built-in":
         found = qddsim.run(study(1), **options).points[0]
     else:
