@@ -69,25 +69,34 @@ def run(
         >>> round(point.infidelity, 3), round(point.model_infidelity, 4)
         (0.01, 0.0099)
     """
+    loaded, target = requested(study, target_error, trajectories, seed, engine)
+    return Result(*run_points(QUBIT, loaded, target, workers, progress, out, scheduler))
+
+
+def requested(
+    study: StudyLike,
+    target_error: float | str | None,
+    trajectories: int | None,
+    seed: int | None,
+    engine: str | None = None,
+) -> tuple[Study, float | None]:
+    """The study with these keys of `[run]` replaced, and the target as a share."""
     flags = {"run.trajectories": trajectories, "run.seed": seed, "run.engine": engine}
-    return Result(*run_points(QUBIT, study, flags, workers, progress, target_error, out, scheduler))
+    loaded = load_study(study, {key: value for key, value in flags.items() if value is not None})
+    target = None if target_error is None else parse_target(target_error)
+    return with_default_cap(loaded) if target and trajectories is None else loaded, target
 
 
 def run_points(
     subject: Subject,
-    study: StudyLike,
-    flags: dict[str, Any],
+    loaded: Study,
+    target: float | None,
     workers: int | None,
     progress: Callable[[int, int], None] | None,
-    target_error: float | str | None,
     out: str | os.PathLike[str] | None,
     scheduler: "str | Client | None",
 ) -> tuple[Study, tuple[Any, ...]]:
-    """The study as it ran, and the subject's result at each point. `flags` replace its keys."""
-    loaded = load_study(study, {key: value for key, value in flags.items() if value is not None})
-    target = None if target_error is None else parse_target(target_error)
-    if target is not None and flags["run.trajectories"] is None:
-        loaded = with_default_cap(loaded)
+    """The study as it ran, and the subject's result at each point."""
     with ExitStack() as stack:
         file = stack.enter_context(_open(out, subject))
         resolved = seeded(loaded, seed=file.seed if file and loaded.run.seed is None else None)

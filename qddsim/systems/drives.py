@@ -11,7 +11,7 @@ from qddsim.base.errors import InputError, show
 from qddsim.control.pulse_train import PulseTrain
 from qddsim.study.control_checks import why_no_amplitude
 from qddsim.study.study import Study
-from qddsim.systems.operators import Operator, sparse_form, weighted_sum, zero
+from qddsim.systems.operators import Operator, matrix_of, weighted_sum, zero
 from qddsim.systems.system import Drive, System
 from qddsim.systems.undoing import Undoing
 
@@ -38,10 +38,6 @@ class DriveChannel:
     @property
     def feels_amplitude_noise(self) -> bool:
         return why_no_amplitude(self.study.sequence, self.study.pulse) is None
-
-    @property
-    def has_amplitude_noise(self) -> bool:
-        return any(source.axis == "amplitude" for source in self.study.noise)
 
     def along(self, vector: Floats) -> Operator:
         """The operator of a field with these x, y and z components."""
@@ -92,8 +88,9 @@ def own_studies(system: System, study: Study) -> list[Study]:
 
 def _channels(system: System, controls: Sequence[Study]) -> Iterator[DriveChannel]:
     for (name, _, drive), own in zip(system.named_drives(), controls, strict=True):
-        operators = [sparse_form(each) for each in drive.operators]
-        channel = DriveChannel(own, operators, [sparse_form(each) for each in drive.intended])
+        operators = [matrix_of(each) for each in drive.operators]
+        ideal = [matrix_of(each) for each in drive.ideal_operators or ()]
+        channel = DriveChannel(own, operators, ideal + operators[len(ideal) :])
         if len(operators) < 3 and (channel.train.poles.any() or channel.train.fields[:, 2].any()):
             raise InputError(
                 f"{name}: the sequence turns about z, so give a third operator for z, as in "

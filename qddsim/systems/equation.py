@@ -4,7 +4,6 @@ from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from qddsim.base.arrays import Floats
 from qddsim.base.errors import InputError, show
@@ -19,8 +18,11 @@ from qddsim.systems.operators import (
     MOST_DENSE_LEVELS,
     Matrix,
     Operator,
+    dense_form,
     energy_range,
     identity,
+    kron,
+    matrix_of,
     norm_bound,
     sparse_form,
     weighted_sum,
@@ -78,14 +80,14 @@ class EquationOfMotion:
         self._on_kets = holds_kets(system)
         self.drives = drive_channels(system, study, controls or own_studies(system, study))
         given = system.hamiltonian
-        self.hamiltonian: Operator = zero(size) if given is None else sparse_form(given)
+        self.hamiltonian: Operator = zero(size) if given is None else matrix_of(given)
         self.channels: list[NoiseChannel] = []
         for number, source, entry, name in _couplings(system, study):
             self._add_channels(number, source, entry, name)
         driving = [operator for drive in self.drives for operator in drive.operators]
         varying = driving + [each.operator for each in self.channels]
         ideal = [each for drive in self.drives for each in drive.ideal]
-        collapse = [sparse_form(each) for each in system.collapse_operators]
+        collapse = [matrix_of(each) for each in system.collapse_operators]
         self._check_elements([self.hamiltonian, *varying, *ideal], collapse)
         self._jumps = _jumps(collapse, study) if collapse and self._on_kets else None
         constant = self._generator(self.hamiltonian, collapse)
@@ -125,9 +127,9 @@ class EquationOfMotion:
     def _add_channels(self, number: int, source: Noise, entry: Any, name: str) -> None:
         """Add one channel for a plain operator, or one per independent draw of a `Correlated`."""
         if not isinstance(entry, Correlated):
-            self.channels.append(NoiseChannel(number, source, sparse_form(entry)))
+            self.channels.append(NoiseChannel(number, source, matrix_of(entry)))
             return
-        mixing, operators = entry.mixing(name), [sparse_form(each) for each in entry.operators]
+        mixing, operators = entry.mixing(name), [matrix_of(each) for each in entry.operators]
         independent = np.array_equal(mixing @ mixing.T, np.eye(len(mixing)))
         if not independent and type(source).sampler is not Noise.sampler:
             raise InputError(
@@ -149,7 +151,7 @@ class EquationOfMotion:
             return drift
         # With rows stacked, A ρ B† is (A ⊗ B*) ρ.
         products = [(drift, one), (one, drift), *((each, each) for each in collapse)]
-        liouvillian: Operator = sum(sparse.kron(a, b.conj(), "csr") for a, b in products)
+        liouvillian: Operator = sum(kron(a, b.conj()) for a, b in products)
         transposed = np.arange(self.levels**2).reshape(self.levels, -1).T.ravel()
         return liouvillian.real + liouvillian.imag[:, transposed]
 
@@ -185,7 +187,7 @@ class EquationOfMotion:
             if self._on_kets:
                 own[:] = [_real_products(kets, observable @ kets) for kets in vectors]
             else:
-                own[:] = _real_form(observable.toarray()).ravel() @ vectors
+                own[:] = _real_form(dense_form(observable)).ravel() @ vectors
         return values
 
     def distances(self, first: Vectors, second: Vectors) -> Floats:

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from qddsim.base.arrays import Floats
 from qddsim.runs.storage.identity import digest, identify
@@ -55,7 +56,8 @@ def _operators(system: System) -> Iterator[tuple[str, Any]]:
         yield from ((f"{name}.{index}", each) for index, each in enumerate(operators))
 
 
-def _of_matrix(matrix: Operator) -> str:
+def _of_matrix(operator: Operator) -> str:
+    matrix = sparse.csr_array(operator)
     return _of_numbers(np.r_[matrix.indptr, matrix.indices, matrix.data.real, matrix.data.imag])
 
 

@@ -19,6 +19,10 @@ from qddsim.engines.unitary import product, quaternion
 
 LINE = 8
 """The series takes this many trajectories at a time, since they fill one line of the cache."""
+WIDE_LINE = 32
+"""It takes this many of a small system, whose rows have too few terms to keep a processor busy.
+That was 1.5 times as fast for two qubits, and twice as many gained little more."""
+_ALL_BUT_THE_SIGN = 2**63 - 1
 
 
 def _combine_lines(context: Any, work: Any, pairs: Any, places: Any, factors: Any) -> Any:
@@ -28,8 +32,8 @@ def _combine_lines(context: Any, work: Any, pairs: Any, places: Any, factors: An
     target and extra, and `factors` are keep and share. No loop in Numba keeps it in registers.
     """
 
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        vector, index = ir.VectorType(ir.DoubleType(), LINE), ir.IntType(64)
+    def of_width(width: int, context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        vector, index = ir.VectorType(ir.DoubleType(), width), ir.IntType(64)
         data, numbers = (
             context.make_array(signature.args[k])(context, builder, arguments[k]).data
             for k in (0, 1)
@@ -42,7 +46,7 @@ def _combine_lines(context: Any, work: Any, pairs: Any, places: Any, factors: An
 
         def spread(number: Any) -> Any:
             first = builder.insert_element(vector(None), number, ir.IntType(32)(0))
-            return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), LINE)(None))
+            return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), width)(None))
 
         def plus_product(total: Any, a: Any, b: Any) -> Any:
             return builder.fadd(total, builder.fmul(a, b, flags=["contract"]), flags=["contract"])
@@ -59,6 +63,14 @@ def _combine_lines(context: Any, work: Any, pairs: Any, places: Any, factors: An
                 plus_product(builder.load(total), line(lines, i), line(shifted, j)), total
             )
         builder.store(builder.load(total), builder.gep(lines, [target]), align=8)
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        array = context.make_array(signature.args[0])(context, builder, arguments[0])
+        width = cgutils.unpack_tuple(builder, array.shape)[1]
+        with builder.if_else(builder.icmp_signed("==", width, width.type(LINE))) as branches:
+            for branch, known in zip(branches, (LINE, WIDE_LINE), strict=True):
+                with branch:
+                    of_width(known, context, builder, signature, arguments)
         return context.get_dummy_value()
 
     return numba.void(work, pairs, places, factors), emit
@@ -67,11 +79,11 @@ def _combine_lines(context: Any, work: Any, pairs: Any, places: Any, factors: An
 _combine: Any = intrinsic(_combine_lines)
 
 
-def aligned_lines(count: int) -> Floats:
-    """Rows of `LINE` zeros, each of which is one line of the cache."""
-    raw = np.zeros((count + 1) * LINE)
+def aligned_lines(count: int, width: int) -> Floats:
+    """Rows of zeros, each of which starts a line of the cache."""
+    raw = np.zeros(count * width + LINE)
     start = -raw.ctypes.data // raw.itemsize % LINE
-    return raw[start : start + count * LINE].reshape(count, LINE)
+    return raw[start : start + count * width].reshape(count, width)
 
 
 @kernel
@@ -90,18 +102,18 @@ def sum_series(
     `SparseMatrix` describes `pairs`, `starts` and `work`, which give B in terms of the `weights`.
     """
     rows, elements = len(state), len(starts) - 1 - len(state)
-    given = len(work) - 3 * rows
+    given, width = len(work) - 3 * rows, work.shape[1]
     of_weights = given - len(weights)
-    for first in range(0, state.shape[1], LINE):
+    for first in range(0, state.shape[1], width):
         for k in range(len(weights)):
-            for n in range(LINE):
+            for n in range(width):
                 work[of_weights + k, n] = weights[k, np.uint64(first + n)]
         for k in range(elements):
             _combine(work, pairs, (starts[k], starts[k + 1], of_weights, k, k), (0.0, 0.0))
         for _ in range(repeats):
             newer, older = given + rows, given + 2 * rows
             for row in range(rows):
-                for n in range(LINE):
+                for n in range(width):
                     work[np.uint64(given + row), n] = state[row, np.uint64(first + n)]
                 last = 2 * coefficients[-1]
                 _combine(work, pairs, (0, 0, 0, newer + row, given + row), (0.0, last))
@@ -114,18 +126,39 @@ def sum_series(
                     _combine(work, pairs, places, factors)
                 newer, older = older, newer
             for row in range(rows):
-                for n in range(LINE):
+                for n in range(width):
                     state[row, np.uint64(first + n)] = work[np.uint64(newer + row), n] / 2
 
 
 @kernel
-def turn_phases(state: Floats, cycles: Floats) -> None:
-    """Multiply each level of each ket by exp(2πi cycles)."""
+def turn_phases(state: Floats, cycles: Floats, weights: Floats, used: np.ndarray) -> None:
+    """Multiply each level of each ket by exp(2πi Σ cycles[level, k] weights[k]), for the used k."""
+    count = state.shape[1]
+    turn = np.empty(count)
     for level in range(len(cycles)):
-        real, imaginary, own = state[2 * level], state[2 * level + 1], cycles[level]
-        for n in range(own.size):
-            c, s, x, y = cos_2pi(own[n]), sin_2pi(own[n]), real[n], imaginary[n]
-            real[n], imaginary[n] = c * x - s * y, s * x + c * y
+        for n in range(count):
+            turn[n] = 0.0
+        for k in range(len(weights)):
+            factor = cycles[level, k]
+            for n in range(count if used[k] else 0):
+                turn[n] += factor * weights[k, n]
+        for n in range(count):
+            c, s = cos_2pi(turn[n]), sin_2pi(turn[n])
+            x, y = state[2 * level, n], state[2 * level + 1, n]
+            state[2 * level, n], state[2 * level + 1, n] = c * x - s * y, s * x + c * y
+
+
+@kernel
+def find_largest(steps: Floats, largest: Floats) -> None:
+    """For each step and generator, the largest size of its weight."""
+    # The bits of positive numbers are in their order, and a maximum of integers is vectorised.
+    bits, found = steps.view(np.int64), largest.view(np.int64)
+    for step in range(len(steps)):
+        for k in range(steps.shape[1]):
+            most = 0
+            for n in range(steps.shape[2]):
+                most = max(most, bits[step, k, n] & _ALL_BUT_THE_SIGN)
+            found[step, k] = most
 
 
 @kernel

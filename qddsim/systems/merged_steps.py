@@ -6,29 +6,43 @@ takes the share of that step's rotation that it lasts for, and the whole of an i
 """
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from qddsim.base.arrays import Floats, Indices
 from qddsim.control.schedules import Schedules
-from qddsim.control.steps import StepGrid, locate
+from qddsim.control.steps import StepGrid
 from qddsim.specs.noise import Axis
+from qddsim.specs.sequence import ROUNDING
 from qddsim.systems.drives import DriveChannel
+from qddsim.systems.merging import add_rotations, find_pieces, find_shares, gather_changes, merged
 from qddsim.systems.propagation import StepWeights
 
 
+class Integrals(NamedTuple):
+    """∫β dt, with a row for each of `times` and a column for each trajectory."""
+
+    times: Floats
+    channels: list[Floats]
+    amplitude: Floats | None
+
+
 def weights_of_one_drive(
-    drive: DriveChannel, grid: StepGrid, schedules: Schedules, knots: Floats, noise: Floats
+    drive: DriveChannel, grid: StepGrid, schedules: Schedules, noise: Integrals
 ) -> StepWeights:
-    """As `MergedSteps.weights`, where there is nothing to merge and no time is requested."""
-    amplitude = _amplitude(noise[-1]) if drive.has_amplitude_noise else {}
-    steps, axes = grid.steps(schedules, knots, amplitude), len(drive.operators)
-    weights = np.empty((len(steps.lengths), axes + len(noise), knots.shape[1]))
+    """As `MergedSteps.weights`, where the noise is at the knots and no time is requested."""
+    amplitude: dict[Axis, Floats] = (
+        {} if noise.amplitude is None else {"amplitude": noise.amplitude}
+    )
+    steps, axes = grid.steps(schedules, noise.times, amplitude), len(drive.operators)
+    weights = np.empty((len(steps.lengths), 1 + axes + len(noise.channels), noise.times.shape[1]))
     by_generator = weights.swapaxes(0, 1)
     by_generator[0], by_generator[1 : 1 + axes] = steps.lengths, steps.rotations[:axes]
-    at_edges = noise[:-1] if grid.edges.size == len(knots) else noise[:-1, grid.edges]
-    np.subtract(at_edges[:, 1:], at_edges[:, :-1], out=by_generator[1 + axes :])
-    no_times = np.empty((0, knots.shape[1]), np.int32)
+    for own, values in zip(by_generator[1 + axes :], noise.channels, strict=True):
+        at_edges = values if grid.edges.size == len(values) else values[grid.edges]
+        np.subtract(at_edges[1:], at_edges[:-1], out=own)
+    no_times = np.empty((0, weights.shape[2]), np.int32)
     return StepWeights(weights, _undoing([drive], [schedules]), weights[:0], no_times)
 
 
@@ -41,58 +55,52 @@ class MergedSteps:
         grids: Sequence[StepGrid],
         schedules: Sequence[Schedules],
     ) -> None:
-        self._parts = list(zip(drives, grids, schedules, strict=True))
-        self._undoing = _undoing(drives, schedules)
-        self._own_knots = [grid.knots(landed) for _, grid, landed in self._parts]
-        self.knots: Floats = np.concatenate(self._own_knots)
-        """The times at which the noise is needed, drive after drive."""
-        self._firsts = np.cumsum([0, *(grid.knot_count for grid in grids)])
-        ends = [first + grid.edges[1:] for first, grid in zip(self._firsts, grids, strict=False)]
-        # Rounding may put a pulse's end just after the next one's start. They keep their order.
-        times = np.concatenate([np.maximum.accumulate(self.knots[rows]) for rows in ends])
-        order = times.argsort(axis=0, kind="stable")
-        self._owners = np.repeat(np.arange(len(ends)), [rows.size for rows in ends])[order]
-        """The drive whose step ends each merged step."""
-        self._edges = np.pad(np.concatenate(ends)[order], [(1, 0), (0, 0)])
-        """The knot at which each merged step starts, and then the last knot."""
+        self._drives, self._grids, self._schedules = drives, grids, schedules
+        self.knots = [grid.knots(own) for grid, own in zip(grids, schedules, strict=True)]
+        """For each drive, the times at which the noise is needed."""
 
-    def weights(self, noise: Floats, times: Floats, at_times: Floats) -> StepWeights:
-        """The weights, given ∫β dt at the knots and at `times`. Its last row is the amplitude's."""
-        edges = np.take_along_axis(self.knots, self._edges, axis=0)
-        at_edges = np.take_along_axis(noise, self._edges[None], axis=1)
-        lengths, gathered = np.diff(edges, axis=0), np.diff(at_edges, axis=1)
-        index, elapsed = _locate(times, edges[:-1], self._parts[0][0].train.duration)
-        since_step_start = at_times - np.take_along_axis(at_edges, index[None], axis=1)
-        whole: list[Floats] = []
-        partial: list[Floats] = []
-        for number, (drive, grid, schedules) in enumerate(self._parts):
-            own_noise = noise[-1, self._firsts[number] : self._firsts[number + 1]]
-            steps = grid.steps(schedules, self._own_knots[number], _amplitude(own_noise))
-            ends_here = self._owners == number
-            current: Indices = (ends_here.cumsum(axis=0) - ends_here).clip(max=grid.edges.size - 2)
-            rotations = np.take_along_axis(steps.rotations, current[None], axis=1)
-            is_whole = ends_here & (lengths == np.take_along_axis(steps.lengths, current, axis=0))
-            if not is_whole.all():
-                cut = current, lengths, _amplitude(gathered[-1])
-                rotations = np.where(
-                    is_whole, rotations, grid.partial_steps(steps, schedules, *cut)
-                )
-            whole += list(rotations[: len(drive.operators)])
-            cut = np.take_along_axis(current, index, 0), elapsed, _amplitude(since_step_start[-1])
-            partial += list(grid.partial_steps(steps, schedules, *cut)[: len(drive.operators)])
-        return StepWeights(
-            np.ascontiguousarray(np.stack([lengths, *whole, *gathered[:-1]], 1)),
-            self._undoing,
-            np.ascontiguousarray(np.stack([elapsed, *partial, *since_step_start[:-1]], 1)),
-            index,
+    def weights(self, noise: Integrals, places: Indices, times: Floats) -> StepWeights:
+        """`places` has the row of `noise` for each knot, then for each of the sorted `times`."""
+        ends = merged(
+            [own[grid.edges[1:]] for own, grid in zip(self.knots, self._grids, strict=True)]
         )
+        firsts = np.cumsum([0, *map(len, self.knots)], dtype=np.int32)
+        knots = np.concatenate([n + g.edges[1:] for n, g in zip(firsts, self._grids, strict=False)])
+        steps, count = ends.times.shape
+        pieces = np.empty((3, steps + times.size, count), np.int32)
+        late = times + ROUNDING * self._drives[0].train.duration
+        find_pieces(ends.times, knots[ends.rows], places, late, pieces)
 
+        driving = sum(len(drive.operators) for drive in self._drives)
+        weights = np.zeros((pieces.shape[1], 1 + driving + len(noise.channels), count))
+        gather_changes(noise.times, pieces, weights, 0)
+        np.maximum(weights[steps:, 0], 0, out=weights[steps:, 0])
+        for generator, values in enumerate(noise.channels, 1 + driving):
+            gather_changes(values, pieces, weights, generator)
+        self._add_drives(ends.rows, pieces, noise.amplitude, weights)
+        undoing = _undoing(self._drives, self._schedules)
+        return StepWeights(weights[:steps], undoing, weights[steps:], pieces[0, steps:])
 
-def _locate(times: Floats, openings: Floats, duration: float) -> tuple[Indices, Floats]:
-    """`locate`, which would visit every trajectory even if there are no times."""
-    if times.size:
-        return locate(times, openings, duration)
-    return np.empty(openings[:0].shape, np.int32), openings[:0]
+    def _add_drives(
+        self, order: Indices, pieces: Indices, amplitude: Floats | None, weights: Floats
+    ) -> None:
+        own, shares = np.empty_like(pieces[0]), np.empty(pieces[0].shape)
+        gathered, first, generator = np.empty_like(weights[:, :1]), 0, 1
+        if amplitude is not None:
+            gather_changes(amplitude, pieces, gathered, 0)
+        parts = self._drives, self._grids, self._schedules, self.knots
+        for drive, grid, schedules, knots in zip(*parts, strict=True):
+            steps, axes = grid.steps(schedules, knots, {}), len(drive.operators)
+            find_shares(order, first, steps.lengths, pieces, weights, own, shares)
+            add_rotations(steps.rotations[:axes], own, shares, weights, generator)
+            if amplitude is not None:
+                # A step's rotation is linear in the noise. This noise gathers 1 in each.
+                ramp = np.arange(len(knots))[:, None] + np.zeros_like(knots)
+                gains = (
+                    grid.steps(schedules, knots, {"amplitude": ramp}).rotations - steps.rotations
+                )
+                add_rotations(gains[:axes], own, gathered[:, 0], weights, generator)
+            first, generator = first + len(steps.lengths), generator + axes
 
 
 def _undoing(drives: Sequence[DriveChannel], schedules: Sequence[Schedules]) -> Floats:
@@ -106,7 +114,3 @@ def _undoing(drives: Sequence[DriveChannel], schedules: Sequence[Schedules]) -> 
         weights[row : row + len(part), column : column + part.shape[1]] = part
         row, column = row + len(part), column + part.shape[1]
     return weights
-
-
-def _amplitude(integrals: Floats) -> dict[Axis, Floats]:
-    return {"amplitude": np.ascontiguousarray(integrals)}

@@ -1,4 +1,4 @@
-"""A system's operators as sparse matrices, and what can be told about them cheaply."""
+"""A system's operators as matrices, and what can be told about them cheaply."""
 
 import math
 from typing import Any, TypeAlias
@@ -9,8 +9,11 @@ from scipy import sparse
 
 Matrix = NDArray[np.complex128]
 Operator: TypeAlias = Any
-"""A `scipy.sparse.csr_array`."""
+"""A `scipy.sparse.csr_array`, or a NumPy array if the system is tiny."""
 
+_MOST_TINY_LEVELS = 8
+"""Up to here, operators are NumPy arrays. Any operation on a sparse one takes SciPy 0.1 ms, which
+would be half of the time of a short run."""
 MOST_DENSE_LEVELS = 256
 """The most levels of an operator that is diagonalised, or multiplied as a dense matrix. Both cost
 levels³. It is a round figure, which admits eight qubits."""
@@ -28,11 +31,44 @@ def sparse_form(operator: Any) -> Operator:
     return matrix
 
 
+def matrix_of(operator: Any) -> Operator:
+    """A `qutip.Qobj` in the form that suits its size."""
+    return operator.full() if operator.shape[0] <= _MOST_TINY_LEVELS else sparse_form(operator)
+
+
+def dense_form(operator: Operator) -> Matrix:
+    return np.asarray(operator.toarray() if sparse.issparse(operator) else operator)
+
+
+def stored(operator: Operator) -> np.ndarray:
+    """Every element that is not zero, and perhaps others."""
+    return np.asarray(operator.data if sparse.issparse(operator) else operator.ravel())
+
+
+def listed(operator: Operator) -> tuple[np.ndarray, np.ndarray]:
+    """The elements that are not zero, after their places in the flattened matrix."""
+    if isinstance(operator, np.ndarray):
+        places = np.flatnonzero(operator)
+        return places, operator.ravel()[places]
+    rows = np.repeat(np.arange(operator.shape[0]), np.diff(operator.indptr))
+    return rows * operator.shape[1] + operator.indices, operator.data
+
+
+def kron(first: Operator, second: Operator) -> Operator:
+    if isinstance(first, np.ndarray):
+        return np.kron(first, second)
+    return sparse.kron(first, second, "csr")
+
+
 def zero(levels: int) -> Operator:
+    if levels <= _MOST_TINY_LEVELS:
+        return np.zeros((levels, levels), complex)
     return sparse.csr_array((levels, levels), dtype=complex)
 
 
 def identity(levels: int) -> Operator:
+    if levels <= _MOST_TINY_LEVELS:
+        return np.eye(levels, dtype=complex)
     return sparse.csr_array(sparse.identity(levels, complex, "csr"))
 
 
@@ -42,11 +78,11 @@ def weighted_sum(weights: Any, operators: list[Operator]) -> Operator:
 
 
 def largest_element(operator: Operator) -> float:
-    return float(np.abs(operator.data).max(initial=0.0))
+    return float(np.abs(stored(operator)).max(initial=0.0))
 
 
 def is_diagonal(operator: Operator) -> bool:
-    return bool(np.count_nonzero(operator.data) == np.count_nonzero(operator.diagonal()))
+    return bool(np.count_nonzero(stored(operator)) == np.count_nonzero(operator.diagonal()))
 
 
 def commutator(first: Operator, second: Operator) -> Operator:
@@ -72,6 +108,8 @@ def generic_ket(levels: int) -> Matrix:
 
 def turned(generator: Operator, angle: float, kets: Matrix) -> Matrix:
     """exp(−i angle generator) on columns of kets, by Taylor series of at most a radian each."""
+    if is_diagonal(generator):
+        return np.asarray((np.exp(-1j * angle * generator.diagonal()) * kets.T).T)
     parts = max(1, math.ceil(abs(angle) * norm_bound(generator)))
     small = generator * (-1j * angle / parts)
     for _ in range(parts):

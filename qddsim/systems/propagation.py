@@ -20,8 +20,15 @@ from qddsim.base.arrays import Floats, Indices
 from qddsim.base.compiling import LANES
 from qddsim.base.errors import InputError
 from qddsim.systems.dense import DenseExponential, Vectors
-from qddsim.systems.kernels import LINE, rotate_qubits, turn_phases
-from qddsim.systems.operators import MOST_DENSE_LEVELS, Operator, is_diagonal, norm_bound
+from qddsim.systems.kernels import LINE, find_largest, rotate_qubits, turn_phases
+from qddsim.systems.operators import (
+    MOST_DENSE_LEVELS,
+    Operator,
+    dense_form,
+    is_diagonal,
+    norm_bound,
+    stored,
+)
 from qddsim.systems.series import Series, SparseMatrix
 
 MOST_DENSE_ENTRIES = 32**2
@@ -49,7 +56,7 @@ class StepWeights(NamedTuple):
     undo_pulses: Floats
     """The weights of the ideal drive over the steps that undo its pulses."""
     partial_steps: Floats
-    """For each requested time, the weights from the start of the step that the time falls in."""
+    """For each requested time in order, the weights from the start of the step that it is in."""
     step_of_time: Indices
     """The index of that step, by time and trajectory."""
 
@@ -78,10 +85,13 @@ class Propagator:
 
     def advance(self, steps: Floats, state: Floats) -> None:
         """Take `state` through steps in place. Their weights are by step, generator and column."""
+        if not len(steps):
+            return
         if self._is_qubit:
             rotate_qubits(state, steps, self._axes)
             return
-        largest = np.maximum(steps.max(axis=2), -steps.min(axis=2))
+        largest = np.empty(steps.shape[:2])
+        find_largest(steps, largest)
         norms = largest * self._bounds.sum(axis=1)
         floors = _ROUNDING_OF_WEIGHTS * np.minimum(norms.sum(axis=1), _LARGEST_ROUNDED_NORM)
         used = norms > floors[:, None]
@@ -91,20 +101,25 @@ class Propagator:
             self._check_angle(float(bounds[mixes].sum()))
         for step in np.flatnonzero(used.any(axis=1)).tolist():
             if mixes[step]:
-                self._mix(Series.of(*bounds[step].tolist()), used[step], steps[step], state)
+                self._mix(bounds[step], used[step], steps[step], state)
             else:
-                turn_phases(state, self._cycles[:, used[step]] @ steps[step, used[step]])
+                turn_phases(state, self._cycles, steps[step], used[step])
                 if self._decays:
                     shrinking = np.exp(np.outer(self._shrinking, steps[step, 0]))
                     state.reshape(self._size, 2, -1)[:] *= shrinking[:, None]
 
-    def _mix(self, series: Series, used: np.ndarray, weights: Floats, state: Floats) -> None:
+    def _mix(self, bounds: Floats, used: np.ndarray, weights: Floats, state: Floats) -> None:
+        chosen = weights[used]
+        if np.count_nonzero((used & self._mixes)[1:]) > 1:
+            # Under several drives, each trajectory may be in the pulse of a different one.
+            bounds = (self._bounds[used].T @ np.abs(chosen)).max(axis=1)
+        series = Series.of(*bounds.tolist())
         if self._is_small and self._is_quicker_dense(series, int(self._counts @ used)):
             vectors = complex_rows(state) if self._on_kets else state
             advanced = self._dense.apply(weights.T, vectors.T).T
             state[:] = real_rows(advanced)
             return
-        self._matrix(used).apply(series, weights[used], state)
+        self._matrix(used).apply(series, chosen, state)
 
     def _matrix(self, used: np.ndarray) -> SparseMatrix:
         """The sum of these generators. One thread lays it out, and the latest ones are kept."""
@@ -138,12 +153,12 @@ class Propagator:
 
     @cached_property
     def _dense(self) -> DenseExponential:
-        return DenseExponential(np.array([each.toarray() for each in self._generators]))
+        return DenseExponential(np.array([dense_form(each) for each in self._generators]))
 
     @cached_property
     def _counts(self) -> np.ndarray:
         """The elements of each generator, as it acts on real rows."""
-        reals = (np.count_nonzero(each.data.view(float)) for each in self._generators)
+        reals = (np.count_nonzero(stored(each).view(float)) for each in self._generators)
         return np.array([count * (1 + self._on_kets) for count in reals])
 
     @cached_property
@@ -163,7 +178,7 @@ class Propagator:
     @cached_property
     def _cycles(self) -> Floats:
         """The phase, in cycles, by level and generator."""
-        return np.array([each.diagonal().imag / math.tau for each in self._generators]).T
+        return np.stack([each.diagonal().imag / math.tau for each in self._generators], axis=1)
 
     @cached_property
     def _shrinking(self) -> Floats:
@@ -172,7 +187,7 @@ class Propagator:
     @cached_property
     def _axes(self) -> Floats:
         """For each generator −iH of a qubit, the vector a in H = a · σ/2 + constant."""
-        matrices = (1j * each.toarray() for each in self._generators)
+        matrices = (1j * dense_form(each) for each in self._generators)
         return np.array(
             [[2 * h[1, 0].real, 2 * h[1, 0].imag, (h[0, 0] - h[1, 1]).real] for h in matrices]
         )
@@ -180,9 +195,11 @@ class Propagator:
 
 def on_real_rows(generator: Operator) -> Operator:
     """A complex matrix as a real one, for kets in the layout of `real_rows`."""
-    real, imaginary = generator.data.real, generator.data.imag
+    elements, levels = stored(generator), generator.shape[0]
+    real, imaginary, shape = elements.real, elements.imag, (2 * levels, 2 * levels)
     blocks = np.stack([real, -imaginary, imaginary, real], axis=1).reshape(-1, 2, 2)
-    shape = (2 * generator.shape[0],) * 2
+    if isinstance(generator, np.ndarray):
+        return blocks.reshape(levels, levels, 2, 2).swapaxes(1, 2).reshape(shape)
     matrix = sparse.bsr_array((blocks, generator.indices, generator.indptr), shape).tocsr()
     matrix.eliminate_zeros()
     return matrix
@@ -221,12 +238,12 @@ def propagate(
     states = np.empty((times + 1, len(columns), lanes))
     state, done = states[-1], 0
     state[:] = columns if start.ndim == 1 else columns[:, np.arange(lanes) % count]
-    order = step_of_time.argsort(axis=None)
-    stops, firsts = np.unique(step_of_time.ravel()[order], return_index=True)
-    for stop, chosen in zip(stops, np.split(order, firsts[1:]), strict=False):
+    earliest, latest = step_of_time.min(axis=1), step_of_time.max(axis=1)
+    for stop in np.flatnonzero(np.bincount(step_of_time.ravel())).tolist():
         actual.advance(steps[done:stop], state)
-        (time, trajectory), done = np.divmod(chosen, lanes), stop
-        states[time, :, trajectory] = state[:, trajectory].T
+        within = slice(latest.searchsorted(stop), earliest.searchsorted(stop, "right"))
+        np.copyto(states[within], state, where=step_of_time[within, None] == stop)
+        done = stop
     actual.advance(steps[done:], state)
     for index in range(len(partial_steps)):
         actual.advance(partial_steps[index : index + 1], states[index])

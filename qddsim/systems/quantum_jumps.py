@@ -70,14 +70,13 @@ def _cut_at_times(given: StepWeights) -> StepWeights:
     steps, undo, partial, index = given
     if not len(index):
         return given
-    lanes, order = np.arange(index.shape[1]), np.lexsort((partial[:, 0], index), axis=0)
+    lanes = np.arange(index.shape[1])
     cut = np.zeros((len(steps) + len(index), *steps.shape[1:]))
     rest, edges = steps.copy(), np.empty_like(index)
-    for rank, time in enumerate(order):
-        step = index[time, lanes]
-        after = steps[step, :, lanes] - partial[time, :, lanes]
-        cut[step + rank, :, lanes] = rest[step, :, lanes] - after
-        rest[step, :, lanes], edges[time, lanes] = after, step + rank + 1
+    for time, step in enumerate(index):
+        after = steps[step, :, lanes] - partial[time].T
+        cut[step + time, :, lanes] = rest[step, :, lanes] - after
+        rest[step, :, lanes], edges[time] = after, step + time + 1
     for step, weights in enumerate(rest):
         cut[step + (index <= step).sum(axis=0), :, lanes] = weights.T
     return StepWeights(cut, undo, partial[:0], edges)

@@ -54,7 +54,7 @@ _ROUNDING = 1e-11
 def choose_steps(study: Study, equation: EquationOfMotion, times: Floats) -> Resolution:
     """The steps per pulse and per gap, which are the same for every seed.
 
-    The pilot checks the end of the sequence, and a few of `times`, in seconds.
+    The pilot checks the end of the sequence, and a few of the sorted `times`, in seconds.
     """
     trains = [drive.train for drive in equation.drives]
     pulses = sum(train.targets.size for train in trains)
@@ -67,7 +67,7 @@ def choose_steps(study: Study, equation: EquationOfMotion, times: Floats) -> Res
         )
     if not study.noise:
         return Resolution(1, 1)
-    pilot = _PilotRun(study, equation, np.sort(times)[:: -max(1, times.size // _PILOT_TIMES)])
+    pilot = _PilotRun(study, equation, times[:: -max(1, times.size // _PILOT_TIMES)][::-1])
     # From here on, doubling the count cuts every segment of a pulse.
     counts, excess = refine(
         lambda counts: pilot.excess(*counts).tolist(),

@@ -15,6 +15,7 @@ from qddsim.systems.operators import (
     MOST_DENSE_LEVELS,
     Operator,
     commutator,
+    dense_form,
     energy_range,
     is_diagonal,
     norm_bound,
@@ -134,7 +135,7 @@ class Levels:
     def __init__(self, hamiltonian: Operator) -> None:
         self._hamiltonian = hamiltonian
         is_small = hamiltonian.shape[0] <= MOST_DENSE_LEVELS
-        self._eigen = np.linalg.eigh(hamiltonian.toarray()) if is_small else None
+        self._eigen = np.linalg.eigh(dense_form(hamiltonian)) if is_small else None
 
     def resonances(self, operator: Operator) -> Resonances:
         if self._eigen is not None:

@@ -11,8 +11,8 @@ from numpy.typing import ArrayLike
 
 from qddsim.base.arguments import checked_times
 from qddsim.base.errors import InputError, show
-from qddsim.runs.runner import run_points
-from qddsim.study.loading import StudyLike, load_study
+from qddsim.runs.runner import requested, run_points
+from qddsim.study.loading import StudyLike
 from qddsim.systems.results import SystemResult
 from qddsim.systems.sizes import check_size, why_no_states
 from qddsim.systems.subject import SystemSubject
@@ -103,12 +103,11 @@ def run_system(
     }
     asked = np.zeros(0) if times is None else checked_times(times, math.inf)
     check_size(system, asked.size)
-    loaded = load_study(study)
+    loaded, target = requested(study, target_error, trajectories, seed)
     points = math.prod(map(len, loaded.sweep.values()))
     note = why_no_states(system, asked.size, points, stored=out is not None)
     subject = SystemSubject(system, measured, asked, note)
-    flags = {"run.trajectories": trajectories, "run.seed": seed}
-    ran, found = run_points(subject, loaded, flags, workers, progress, target_error, out, scheduler)
+    ran, found = run_points(subject, loaded, target, workers, progress, out, scheduler)
     result: SystemResult | SystemSweep = SystemSweep(ran, found) if ran.sweep else found[0]
     for warning in result.warnings:
         warnings.warn(warning, RuntimeWarning, stacklevel=2)

@@ -1,7 +1,8 @@
 """Drawing a system's trajectories: schedules and noise, as the weights of its generators."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 
 import numpy as np
 
@@ -14,11 +15,13 @@ from qddsim.control.steps import StepGrid
 from qddsim.specs.noise import Axis, Noise
 from qddsim.study.study import Study
 from qddsim.synthesis.noise_field import NoiseField, stream
+from qddsim.synthesis.ornstein_uhlenbeck import OrnsteinUhlenbeck
 from qddsim.synthesis.probe_filters import Probe, Prober, draw_probes
 from qddsim.synthesis.rare_events import NoiseSteering
 from qddsim.systems.drives import CONTROL_TABLES, DriveChannel
 from qddsim.systems.equation import EquationOfMotion
-from qddsim.systems.merged_steps import MergedSteps, weights_of_one_drive
+from qddsim.systems.merged_steps import Integrals, MergedSteps, weights_of_one_drive
+from qddsim.systems.merging import merged
 from qddsim.systems.operators import Operator
 from qddsim.systems.propagation import StepWeights
 from qddsim.systems.resonances import Levels
@@ -28,7 +31,7 @@ class WeightSampler:
     """Draws pulse times and noise, and turns them into `StepWeights`.
 
     Each noise channel, and then each source on the amplitude, has its own field and its own seed.
-    Schedules and grids come as lists, with one entry per drive.
+    Schedules and grids come as lists, with one entry per drive. `times` are in order.
     """
 
     def __init__(
@@ -72,7 +75,9 @@ class WeightSampler:
     def _field(self, number: int, source: Noise, probes: Prober, knots: int) -> NoiseField:
         alone = self._study.model_copy(update={"noise": (source,)})
         try:
-            return NoiseField(alone, knots, throughout=self._times.size > 0, probes=probes)
+            # White and Lorentzian noise are drawn exactly, whichever times are asked of them.
+            is_planned = self._times.size > 0 and not _is_markov(source, alone.sequence.longest)
+            return NoiseField(alone, knots, throughout=is_planned, probes=probes)
         except InputError as error:
             raise _renumbered(error, number) from None
 
@@ -90,17 +95,25 @@ class WeightSampler:
     ) -> list[StepWeights]:
         """The weights of the same trajectories, cut into steps by each of `cuts`."""
         if len(cuts) == len(self._drives) == 1 and not self._times.size:
-            own = cuts[0][0].knots(schedules[0])
-            noise = self._sorted_integrals(seed, block, own)
-            return [weights_of_one_drive(self._drives[0], cuts[0][0], schedules[0], own, noise)]
-        merged = [MergedSteps(self._drives, grids, schedules) for grids in cuts]
-        knots = [steps.knots for steps in merged]
+            noise = self._integrals(seed, block, cuts[0][0].knots(schedules[0]))
+            return [weights_of_one_drive(self._drives[0], cuts[0][0], schedules[0], noise)]
+        return self._merged(schedules, cuts, partial(self._integrals, seed, block))
+
+    def _merged(
+        self,
+        schedules: list[Schedules],
+        cuts: list[list[StepGrid]],
+        noise_at: Callable[[Floats], Integrals],
+    ) -> list[StepWeights]:
+        each = [MergedSteps(self._drives, grids, schedules) for grids in cuts]
+        runs = [knots for steps in each for knots in steps.knots]
         asked = np.repeat(self._times[:, None], schedules[0].durations.size, axis=1)
-        integrals = self._integrals(seed, block, np.concatenate([*knots, asked]))
-        *parts, at_times = np.split(integrals, np.cumsum([len(each) for each in knots]), axis=1)
+        times, _, places = merged([*runs, asked] if asked.size else runs)
+        sizes = [sum(map(len, steps.knots)) for steps in each]
+        noise, (*of_knots, of_times) = noise_at(times), np.split(places, np.cumsum(sizes))
         return [
-            steps.weights(noise, self._times, at_times)
-            for steps, noise in zip(merged, parts, strict=True)
+            steps.weights(noise, np.concatenate([own, of_times]), self._times)
+            for steps, own in zip(each, of_knots, strict=True)
         ]
 
     def importance(
@@ -113,25 +126,15 @@ class WeightSampler:
 
     def noiseless(self, schedules: list[Schedules]) -> StepWeights:
         """The weights of these schedules with no noise, for which one step per gap is exact."""
-        steps = MergedSteps(self._drives, self.grids(1, 1), schedules)
-        noise, at_times = (
-            np.zeros((self._channels + 1, len(rows), steps.knots.shape[1]))
-            for rows in (steps.knots, self._times)
-        )
-        return steps.weights(noise, self._times, at_times)
 
-    def _integrals(self, seed: int, block: int, times: Floats) -> Floats:
-        """∫β dt from 0 to each of `times`, for each channel and then for the amplitude."""
-        order = times.argsort(axis=0, kind="stable")
-        drawn = self._sorted_integrals(seed, block, np.take_along_axis(times, order, axis=0))
-        integrals = np.empty_like(drawn)
-        np.put_along_axis(integrals, order[None], drawn, axis=1)
-        return integrals
+        def silence(times: Floats) -> Integrals:
+            return Integrals(times, [np.zeros_like(times)] * self._channels, None)
 
-    def _sorted_integrals(self, seed: int, block: int, times: Floats) -> Floats:
-        """The same, for times that are in order."""
-        drawn = np.zeros((self._channels + 1, *times.shape))
-        samplers = self.steering.draw(seed, block, times.shape[1])[0]
+        return self._merged(schedules, [self.grids(1, 1)], silence)[0]
+
+    def _integrals(self, seed: int, block: int, times: Floats) -> Integrals:
+        """The noise at times that are in order."""
+        samplers, drawn = self.steering.draw(seed, block, times.shape[1])[0], []
         seeds = np.random.SeedSequence(seed).generate_state(len(self._fields), np.uint64)
         for index, (number, field) in enumerate(self._fields):
             try:
@@ -139,8 +142,14 @@ class WeightSampler:
                 (phases,) = field.draw(int(seeds[index]), block, times, own).values()
             except InputError as error:
                 raise _renumbered(error, number) from None
-            drawn[min(index, self._channels)] += phases
-        return drawn
+            drawn.append(np.ascontiguousarray(phases))
+        channels, scaling = drawn[: self._channels], drawn[self._channels :]
+        return Integrals(times, channels, sum(scaling[1:], scaling[0]) if scaling else None)
+
+
+def _is_markov(source: Noise, duration: float) -> bool:
+    is_gaussian = type(source).sampler is Noise.sampler
+    return is_gaussian and OrnsteinUhlenbeck.matching(source, duration) is not None
 
 
 def _of_each(drives: Sequence[DriveChannel], prober: Prober) -> Prober:

@@ -15,8 +15,8 @@ import numpy as np
 from scipy.special import jv
 
 from qddsim.base.arrays import Floats, Indices
-from qddsim.systems.kernels import aligned_lines, sum_series
-from qddsim.systems.operators import Operator
+from qddsim.systems.kernels import LINE, WIDE_LINE, aligned_lines, sum_series
+from qddsim.systems.operators import Operator, listed
 
 _LARGEST_RADIUS = 64.0
 """The largest r of one series. Rounding errors grow with its length, and a longer one would save
@@ -27,6 +27,8 @@ _RUNGS_PER_OCTAVE = 16
 """Bounds are rounded up by at most 4%, so that similar steps share their coefficients."""
 _NEGLIGIBLE_TERM = 1e-17
 """The first term left out is below this. That allows for the factor 1 + √2 in `Series.of`."""
+_MOST_WIDE_ROWS = 1024
+"""With more rows, wide lines no longer fit a second-level cache of 1 MiB, and gain nothing."""
 
 
 class Series(NamedTuple):
@@ -80,22 +82,20 @@ class SparseMatrix:
 
     def __init__(self, generators: Sequence[Operator]) -> None:
         self._rows = rows = generators[0].shape[0]
-        parts = [each.tocoo() for each in generators]
-        owners = np.repeat(np.arange(len(parts)), [each.nnz for each in parts])
-        flat = np.concatenate([each.row.astype(np.int64) * rows + each.col for each in parts])
-        places, place_of = np.unique(flat, return_inverse=True)
-        data = np.concatenate([each.data for each in parts])
-        self._values, value_of = np.unique(data, return_inverse=True)
+        flat, data = zip(*map(listed, generators), strict=True)
+        owners = np.repeat(np.arange(len(data), dtype=np.int32), [each.size for each in data])
+        (places, place_of), (self._values, value_of) = _distinct(flat), _distinct(data)
         labels = _equal_sums(places.size, place_of, owners, value_of)
         _, examples, element_of = np.unique(labels, return_index=True, return_inverse=True)
         self._elements = examples.size
         terms = np.flatnonzero(examples[element_of[place_of]] == place_of)
         terms = terms[element_of[place_of[terms]].argsort(kind="stable")]
-        sums = np.r_[element_of[place_of[terms]], examples.size + places // rows]
+        sums = np.concatenate([element_of[place_of[terms]], examples.size + places // rows])
         self._starts = sums.searchsorted(np.arange(examples.size + rows + 1)).astype(np.int64)
-        self._pairs: Indices = np.r_[
-            np.c_[examples.size + value_of[terms], owners[terms]], np.c_[element_of, places % rows]
-        ].astype(np.int32, order="C")
+        self._pairs: Indices = np.empty((sums.size, 2), np.int32)
+        of_elements, of_rows = self._pairs[: terms.size].T, self._pairs[terms.size :].T
+        of_elements[0], of_elements[1] = examples.size + value_of[terms], owners[terms]
+        of_rows[0], of_rows[1] = element_of, places % rows
 
     @property
     def size(self) -> int:
@@ -105,12 +105,25 @@ class SparseMatrix:
     def apply(self, series: Series, weights: Floats, state: Floats) -> None:
         """Advance `state` in place. `weights` has a row per generator, a column per trajectory."""
         constants = self._elements + self._values.size
-        work = aligned_lines(constants + len(weights) + 3 * self._rows)
+        is_wide = state.shape[1] % WIDE_LINE == 0 and self._rows <= _MOST_WIDE_ROWS
+        work = aligned_lines(
+            constants + len(weights) + 3 * self._rows, WIDE_LINE if is_wide else LINE
+        )
         work[self._elements : constants] = self._values[:, None]
         scaled = weights * (2 / series.radius)
         sum_series(
             state, scaled, series.coefficients, series.repeats, self._pairs, self._starts, work
         )
+
+
+def _distinct(parts: Sequence[np.ndarray]) -> tuple[np.ndarray, Indices]:
+    """As `np.unique` of the joined parts with its inverse, in a third of the memory."""
+    ordered = np.concatenate(parts)
+    ordered.sort(kind="stable")
+    is_first = np.ones(ordered.size, bool)
+    is_first[1:] = ordered[1:] != ordered[:-1]
+    found = ordered[is_first]
+    return found, np.concatenate([found.searchsorted(each).astype(np.int32) for each in parts])
 
 
 def _equal_sums(

@@ -54,6 +54,8 @@ class SystemSimulation:
         assert study.run.seed is not None
         keep_freed_memory()
         self._seed, self._equation, self._keeps_states = study.run.seed, equation, keeps_states
+        order = times.argsort(kind="stable")
+        self._as_asked, times = np.r_[order.argsort(), times.size], times[order]
         resolution, drives = choose_steps(study, equation, times), equation.drives
         pulses = sum(drive.train.targets.size for drive in drives)
         knots = (pulses + len(drives)) * resolution.per_gap + pulses * resolution.per_pulse + 1
@@ -104,7 +106,10 @@ class SystemSimulation:
         equation, sampler = self._equation, self._sampler
         schedules = sampler.schedules(self._seed, number, count)
         (steps,) = sampler.draw(self._seed, number, schedules, [self._grids])
-        return equation.solve(steps, count, self._seed, number), schedules
+        paths = equation.solve(steps, count, self._seed, number)
+        if (np.diff(self._as_asked) < 0).any():
+            paths = replace(paths, vectors=paths.vectors[self._as_asked])
+        return paths, schedules
 
     def _summarize(self, number: int, count: int) -> SystemSums:
         (paths, schedules), equation = self._trajectories(number, count), self._equation

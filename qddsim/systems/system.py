@@ -19,8 +19,10 @@ from qddsim.systems.operators import (
     Matrix,
     Operator,
     commutator,
+    dense_form,
     generic_ket,
     largest_element,
+    matrix_of,
     norm_bound,
     sparse_form,
     turned,
@@ -200,7 +202,7 @@ class System:
             InputError: If the operator has the wrong type or dimensions, is not finite, or fails to
                 be Hermitian when it must be.
         """
-        return np.asarray(checked_operator(self, name, operator, hermitian=hermitian).toarray())
+        return dense_form(checked_operator(self, name, operator, hermitian=hermitian))
 
     def named_drives(self) -> list[tuple[str, str, Drive]]:
         """Every drive, whether it was given as `drive` or in `drives`.
@@ -245,7 +247,7 @@ class System:
                 checked_operator(self, f"{key}.{index}", operator)
         if len(drive.intended) > len(drive.operators):
             raise InputError(f"{name}: has no operator for z, but {ideal_name} has one")
-        x, y, *z = ideal = [sparse_form(operator) for operator in drive.intended]
+        x, y, *z = ideal = [matrix_of(operator) for operator in drive.intended]
         if not (_pi_pulse_reverses(x, y) and _pi_pulse_reverses(y, x)):
             other = f"; if it leaks or has crosstalk, also give {ideal_name}" * (len(given) == 1)
             raise InputError(
@@ -263,7 +265,7 @@ class System:
 def checked_operator(
     system: System, name: str, operator: Any, *, hermitian: bool = True
 ) -> Operator:
-    """As `System.matrix`, but sparse."""
+    """As `System.matrix`, but sparse unless the system is tiny."""
     if not isinstance(operator, qutip.Qobj):
         raise InputError(
             f"{name}: should be a constant qutip.Qobj, not a {type(operator).__name__}; a term "
@@ -271,7 +273,7 @@ def checked_operator(
         )
     if operator.dims != system.dims:
         raise InputError(f"{name}: has dims {operator.dims}, but initial_state needs {system.dims}")
-    matrix = sparse_form(operator)
+    matrix = matrix_of(operator)
     if not largest_element(matrix) < 1e30:
         raise InputError(f"{name}: should have finite elements, below 1e30 in size")
     if hermitian and largest_element(matrix - matrix.conj().T) > 1e-12 * largest_element(matrix):
@@ -287,7 +289,7 @@ def _vanishes(difference: Operator) -> bool:
 def _pi_pulse_reverses(generator: Operator, other: Operator) -> bool:
     """Whether exp(−iπ generator) anticommutes with `other`. This catches a forgotten ½."""
     if (levels := generator.shape[0]) <= MOST_DENSE_LEVELS:
-        values, vectors = np.linalg.eigh(generator.toarray())
+        values, vectors = np.linalg.eigh(dense_form(generator))
         pulse = vectors * np.exp(-1j * math.pi * values) @ vectors.conj().T
         left = pulse @ other + other @ pulse
     elif norm_bound(generator) > _LARGEST_DRIVE:

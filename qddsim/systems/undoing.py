@@ -12,8 +12,8 @@ from qddsim.engines.unitary import ideal_inverses
 from qddsim.systems.operators import Operator, commutator, generic_ket, largest_element, turned
 
 _ROUNDING = 1e-14
-"""Commutators that differ by less than this share of their size are equal. An allowance for some
-tens of roundings."""
+"""Commutators that differ by less than this share of their size are equal, and a turn by fewer
+radians is none. An allowance for some tens of roundings."""
 
 
 class Undoing:
@@ -26,11 +26,20 @@ class Undoing:
     def __init__(self, ideal: list[Operator]) -> None:
         spin = _spin_operators(ideal)
         self.operators, self._at_once = spin or ideal, spin is not None
+        self._latest: tuple[bytes | None, Floats] = None, np.zeros(0)
 
     def angles(self, train: PulseTrain, schedules: Schedules) -> Floats:
         """By step, operator and trajectory. One column serves all, if their pulses are the same."""
-        if not train.is_drive and (schedules.pulses == schedules.pulses[:, :1]).all():
-            schedules = replace(schedules, pulses=schedules.pulses[:, :1])
+        first = schedules.pulses[:, :1]
+        if train.is_drive or not (schedules.pulses == first).all():
+            return self._angles(train, schedules)
+        if (latest := self._latest)[0] != first.tobytes():
+            angles = self._angles(train, replace(schedules, pulses=first))
+            turns = np.abs(angles).max(axis=(1, 2)) > _ROUNDING
+            latest = self._latest = first.tobytes(), angles[turns]
+        return latest[1]
+
+    def _angles(self, train: PulseTrain, schedules: Schedules) -> Floats:
         rotations = ideal_rotations(train, schedules)
         if not self._at_once:
             return -rotations[: len(self.operators), ::-1].swapaxes(0, 1)

@@ -13,6 +13,7 @@ from qddsim import Correlated, System, run_system
 from qddsim.systems import sampling, undoing
 from qddsim.systems.dense import DenseExponential
 from qddsim.systems.merged_steps import MergedSteps
+from qddsim.systems.operators import dense_form
 from qddsim.systems.propagation import Propagator, complex_rows, real_rows
 from qddsim.systems.series import Series, SparseMatrix
 
@@ -33,17 +34,18 @@ def exactly(generators, weights, columns):
     angle=st.sampled_from([0, 1e-9, 0.01, 0.4, 5, 150]),
     decay=st.sampled_from([1e-200, 1e-9, 0.02, 1, 30]),
     seed=st.integers(0, 999),
+    lanes=st.sampled_from([16, 32]),
 )
-def test_the_series_is_exact_with_and_without_decay(size, angle, decay, seed):
+def test_the_series_is_exact_with_and_without_decay(size, angle, decay, seed, lanes):
     """Elements repeat, so that some are shared. The decay is triangular, and far from normal."""
     rng = np.random.default_rng(seed)
     full = rng.choice([0, 0, 0, 1, -1, 0.5], (4, size, size))
     leak = np.triu(np.abs(full[3]), 1)
     generators = np.array([*(full[:3] - full[:3].mT), leak - np.diag(leak.sum(0) + 0.1)])
-    weights = np.r_[angle * rng.uniform(-1, 1, (3, 16)), decay * rng.uniform(0, 1, (1, 16))]
+    weights = np.r_[angle * rng.uniform(-1, 1, (3, lanes)), decay * rng.uniform(0, 1, (1, lanes))]
     summed = np.tensordot(weights.T, generators, 1)
     norms = (np.linalg.norm(summed + s * summed.mT, 2, (1, 2)).max() / 2 for s in (-1, 1))
-    state = rng.normal(size=(size, 16))
+    state = rng.normal(size=(size, lanes))
     exact = exactly(generators, [weights], state)
     matrix = SparseMatrix([sparse.csr_array(each) for each in generators])
     matrix.apply(Series.of(*norms), weights, state)
@@ -75,14 +77,15 @@ def test_kets_follow_every_kind_of_step(size, scale, filled):
 
 
 def densely(self, steps, state):
-    general = DenseExponential(np.array([each.toarray() for each in self._generators]))
+    general = DenseExponential(np.array([dense_form(each) for each in self._generators]))
     for weights in steps:
         columns = complex_rows(state) if self._on_kets else state
         state[:] = real_rows(general.apply(weights.T, columns.T).T)
 
 
-def merged(drive, grid, schedules, knots, noise):
-    return MergedSteps([drive], [grid], [schedules]).weights(noise, np.zeros(0), noise[:, :0])
+def merged(drive, grid, schedules, noise):
+    places = np.indices(noise.times.shape, np.int32)[0]
+    return MergedSteps([drive], [grid], [schedules]).weights(noise, places, np.zeros(0))
 
 
 PAIR = {

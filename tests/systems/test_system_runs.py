@@ -168,7 +168,7 @@ def test_another_run_is_refused_and_the_file_is_left_alone(changes, message, out
     ("first", "second", "message"),
     [
         (driven(pulse={"width": 0.01}), driven(pulse={"width": 0.02}), r"drives.0.pulse.width is"),
-        (driven(), driven(timing={"kind": "ideal"}), r"drives.0.timing"),
+        (driven(), driven(timing={"kind": "exact"}), r"drives.0.timing"),
         (*(qubit(noise_operators=[Correlated([Z, Z], c)]) for c in (0, 0.5)), "0.correlation"),
     ],
 )
