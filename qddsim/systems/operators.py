@@ -37,12 +37,12 @@ def matrix_of(operator: Any) -> Operator:
 
 
 def dense_form(operator: Operator) -> Matrix:
-    return np.asarray(operator.toarray() if sparse.issparse(operator) else operator)
+    return np.asarray(operator if isinstance(operator, np.ndarray) else operator.toarray())
 
 
 def stored(operator: Operator) -> np.ndarray:
     """Every element that is not zero, and perhaps others."""
-    return np.asarray(operator.data if sparse.issparse(operator) else operator.ravel())
+    return np.asarray(operator.ravel() if isinstance(operator, np.ndarray) else operator.data)
 
 
 def listed(operator: Operator) -> tuple[np.ndarray, np.ndarray]:
