@@ -16,7 +16,7 @@ _TOKENS = itertools.count()
 
 @contextmanager
 def remembering() -> Iterator[None]:
-    """Within this, in this thread, `remembered` keeps its values. An outer one takes precedence."""
+    """Within this context, `remembered` keeps its values. An outer one takes precedence."""
     if _MEMORY.get() is not None:
         yield
         return
@@ -36,9 +36,8 @@ def remembered(key: Hashable, compute: Callable[[], _T]) -> _T:
     memory = _MEMORY.get()
     if memory is None:
         return compute()
-    if key not in memory:
-        memory[key] = compute()
-    value: _T = memory[key]
+    # Two threads may both compute it. The first to finish then speaks for both.
+    value: _T = memory[key] if key in memory else memory.setdefault(key, compute())
     return value
 
 

@@ -100,7 +100,9 @@ class LocalSource:
             there=self._model,
         )
         self._simulation = self._prepared(simulation)
-        self.block_size, self.sharing = self._simulation.block_size, self._simulation.sharing
+        self.block_size = self._simulation.block_size
+        # An engine with processes of its own is too slow to gain by sharing, or to wait for others.
+        self.sharing = self._simulation.sharing if engine_kind(study).threaded else None
         marks = partial(fingerprint, self._simulation, study)
         self.fingerprint = self._prepared(marks) if fingerprinted else ()
 

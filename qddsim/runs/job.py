@@ -1,10 +1,11 @@
 """The points of one run: what a file holds of each, what is left to add, and reporting on both."""
 
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing, contextmanager
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import chain, islice
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -12,6 +13,7 @@ import numpy as np
 from qddsim.base.errors import InputError
 from qddsim.base.remembering import remembering
 from qddsim.driver.together import Member, SharingBlocks, Shelf, advance_together
+from qddsim.driver.waves import in_waves
 from qddsim.engines.selection import engine_kind
 from qddsim.runs.backends import Backend, BlockSource, LocalSource, ThisMachine
 from qddsim.runs.exact_points import refuse_unless_exact
@@ -41,6 +43,8 @@ class _Sum:
 
     index: int
     progress: Progress
+    source: BlockSource | None
+    """None if no more blocks are needed."""
     total: Summary | None
     resumed: int
     """The trajectories that a file held of it."""
@@ -84,48 +88,67 @@ class Job:
             raise
 
     def run(self, backend: Backend) -> tuple[Any, ...]:
-        if self._file is not None:
-            backend.each(lambda index: self._prepare(index, backend)[0], self._file.to_confirm())
-        indices = range(len(self._studies))
+        indices, doubted = range(len(self._studies)), self._file.to_confirm() if self._file else []
         if isinstance(backend, ThisMachine):
-            for batch in batches(self._points, self._subject.points_at_once()):
-                with remembering():
-                    for group in batch:
-                        self._complete(group, backend)
+            self._run_here(backend, set(doubted))
         else:
-            backend.each(lambda index: self._complete([index], backend), indices)
+            backend.each(lambda index: self._prepare(index, backend)[0], doubted)
+            backend.each(
+                lambda i: self._complete([i], [self._set_up(i, backend)], backend), indices
+            )
         return tuple(self._results[index] for index in indices)
 
-    def _complete(self, group: Group, backend: Backend) -> None:
-        """The points that can share their draws wait for each other, and the rest go one by one."""
-        members = []
-        for index in group:
-            if not engine_kind(self._studies[index]).samples:
-                self._results[index] = self._exact_point(index, backend)
-            elif member := self._begin(index, backend):
-                members.append(member)
-        advance_together(members)
+    def _run_here(self, backend: ThisMachine, doubted: set[int]) -> None:
+        """Related points meet. Only the calling thread reports progress and writes the file."""
+        found = batches(self._points, self._subject.points_at_once())
+        for batch in found:
+            with remembering():
+                for index in filter(doubted.__contains__, chain(*batch)):
+                    self._prepare(index, backend)
+        is_threaded = all(engine_kind(study).threaded for study in self._studies)
+        threads = backend.cores if is_threaded and self._subject.sets_up_in_threads else 1
+        for batch in found:
+            with remembering():
+                points = in_waves(partial(self._set_up, backend=backend), [*chain(*batch)], threads)
+                for group in batch:
+                    self._complete(group, islice(points, len(group)), backend)
 
-    def _begin(self, index: int, backend: Backend) -> Member[Summary] | None:
-        """Take a point to its end, unless it can advance together with others."""
+    def _set_up(self, index: int, backend: Backend) -> _Sum | None:
+        """A point, ready to go on from what a file holds of it. None if it samples nothing."""
+        if not engine_kind(self._studies[index]).samples:
+            return None
         request = self._requests[index]
         stored = self._file.points.get(index) if self._file else None
         total = stored.start(request) if stored else None
         resumed = total.tally.count if total else 0
-        self._advance(resumed)
         if stored is not None and total is not None and stored.settles(total, request):
-            self._finish(_Sum(index, stored, total, resumed), total)
+            return _Sum(index, stored, None, total, resumed)
+        return _Sum(index, *self._prepare(index, backend), total, resumed)
+
+    def _complete(self, group: Group, points: Iterable[_Sum | None], backend: Backend) -> None:
+        """The points that can share their draws wait for each other, and the rest go one by one."""
+        members = []
+        for index, point in zip(group, points, strict=True):
+            if point is None:
+                self._results[index] = self._exact_point(index, backend)
+            elif member := self._begin(point):
+                members.append(member)
+        advance_together(members)
+
+    def _begin(self, point: _Sum) -> Member[Summary] | None:
+        """Take a point to its end, unless it can advance together with others."""
+        self._advance(point.resumed)
+        if (source := point.source) is None:
+            self._finish(point)
             return None
-        progress, source = self._prepare(index, backend)
-        take = partial(self._take, _Sum(index, progress, total, resumed), source)
-        first = progress.inherited.count
-        start, stop = resumed - first, request.trajectories - first
+        take, first = partial(self._take, point, source), point.progress.inherited.count
+        start, stop = point.resumed - first, self._requests[point.index].trajectories - first
         if isinstance(source, LocalSource) and (blocks := source.sharing) is not None:
-            named = replace(blocks, compute=partial(self._block, index, blocks))
+            named = replace(blocks, compute=partial(self._block, point.index, blocks))
             return Member(named, start, stop, take)
         with closing(source.between(start, stop)) as parts:
             while True:
-                with self._naming(index):
+                with self._naming(point.index):
                     part = next(parts)
                 if take(part):
                     return None
@@ -133,8 +156,11 @@ class Job:
     def _block(
         self, index: int, blocks: SharingBlocks[Summary], number: int, count: int, shelf: Shelf
     ) -> Summary:
-        with self._naming(index):
+        try:
             return blocks.compute(number, count, shelf)
+        except InputError:
+            with self._naming(index):
+                raise
 
     def _take(self, point: _Sum, source: BlockSource, block: Summary) -> bool:
         """Add a point's next block, and say whether that ends the point."""
@@ -147,11 +173,14 @@ class Job:
                     self._file.note(point.index, point.progress)
         self._advance(block.tally.count)
         if ended := point.progress.settles(total, self._requests[point.index]):
-            self._finish(point, total)
+            self._finish(point)
         return ended
 
-    def _finish(self, point: _Sum, total: Summary) -> None:
-        study, request = self._studies[point.index], self._requests[point.index]
+    def _finish(self, point: _Sum) -> None:
+        study, request, total = self._studies[point.index], self._requests[point.index], point.total
+        assert total is not None
+        # A large system's set-up must not stay in memory beside the next point's.
+        point.source = None
         self._advance(request.trajectories - total.tally.count)
         found = self._subject.point(study, point.progress, total, request, point.resumed)
         self._results[point.index] = found

@@ -27,12 +27,14 @@ class Subject:
 
     name = "qubit"
     """What a run's file says that it holds."""
+    sets_up_in_threads = True
+    """Whether several threads may each set up a point at once."""
 
     def points_at_once(self) -> int:
-        """How many points of a sweep may be under way on a cluster.
+        """How many points of a sweep may be under way.
 
-        Each takes a thread in the client and a prepared simulation in every worker, so this round
-        figure trades memory against idle workers.
+        Each takes a prepared simulation, here or in every worker of a cluster. So this round figure
+        trades memory against idle workers, and against the draws that points could share.
         """
         return 32
 

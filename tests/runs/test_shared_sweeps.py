@@ -1,4 +1,5 @@
 import math
+import threading
 from collections import Counter
 from dataclasses import replace
 
@@ -10,6 +11,7 @@ from hypothesis import strategies as st
 import qddsim
 from helpers import H2_TIMING, assert_sampled, cpmg_times, ou, ou_variance, plain_filter, study
 from long_run_helpers import digits, interrupt
+from qddsim.driver import waves
 from qddsim.driver.together import Member, SharingBlocks, advance_together
 from qddsim.runs.related_points import batches
 from qddsim.synthesis.covariance_factor import CovarianceFactor
@@ -197,6 +199,16 @@ def test_each_member_gets_its_own_blocks_in_order(wishes):
     )
     for own, (first, count, most) in zip(got, wishes, strict=True):
         assert own == [(first + n // 10, min(10, count - n)) for n in range(0, count, 10)][:most]
+
+
+def test_points_that_are_set_up_in_threads_share_and_keep_their_digits(calls, monkeypatch):
+    sweep = {"sequence.pulses": [1, 2, 3], "noise.0.amplitude": SIZES}
+    source, threads = study(noise=[PINK], timing=H2_TIMING, sweep=sweep), set()
+    expected, draws = digits(qddsim.run(source, workers=1)), calls["GaussianTerm"]
+    monkeypatch.setattr(waves, "_SLOW", -1.0)
+    found = qddsim.run(source, workers=2, progress=lambda *_: threads.add(threading.get_ident()))
+    assert digits(found) == expected
+    assert (calls["GaussianTerm"], threads) == (2 * draws, {threading.get_ident()})
 
 
 def test_a_refusal_in_a_shared_block_names_its_point():
