@@ -18,6 +18,7 @@ SMALL_EXPONENT = 0.02
 """Up to here, seven terms give 1 − exp(−x) to rounding."""
 _LN2 = math.log(2)
 _SINE = tuple((-1) ** n * math.tau ** (2 * n + 1) / math.factorial(2 * n + 1) for n in range(10))
+_ARTANH = tuple(2 / (2 * n + 1) for n in range(10))
 _EXP = tuple(1 / math.factorial(n) for n in range(1, 14))
 
 
@@ -58,6 +59,20 @@ def one_minus_exp(x: Pack) -> Pack:
 def small_one_minus_exp(x: Pack) -> Pack:
     """`one_minus_exp` in half the time, for x up to `SMALL_EXPONENT`."""
     return x * polynomial(_EXP[:7], -x)
+
+
+@formula
+def logarithm(x: Pack) -> Pack:
+    """ln x for a normal number x > 0, to rounding.
+
+    With x = 2ᵏ m and m within √2 of 1, it is k ln 2 + 2 artanh s, where s = (m − 1)/(m + 1). The
+    exponent's bits become k through the last digits of 2⁵².
+    """
+    biased = (x * math.sqrt(2)).view(np.uint64) >> 52
+    m = (x.view(np.uint64) - (biased << 52) + (1023 << 52)).view(np.float64)
+    k = (biased + ((1023 + 52) << 52)).view(np.float64) - (2.0**52 + 1023)
+    s = (m - 1) / (m + 1)
+    return k * _LN2 + s * polynomial(_ARTANH, s * s)
 
 
 @formula

@@ -41,6 +41,19 @@ def remembered(key: Hashable, compute: Callable[[], _T]) -> _T:
     return value
 
 
+class Same:
+    """Part of a key that stands for one immutable object, and is quick however much that holds."""
+
+    def __init__(self, held: object) -> None:
+        self._held = held
+
+    def __hash__(self) -> int:
+        return id(self._held)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Same) and other._held is self._held
+
+
 def token(*key: Hashable) -> int:
     """A number that stands for `key`, and is quick to compare. No other key ever gets it."""
     return remembered((token, key), lambda: next(_TOKENS))

@@ -2,13 +2,14 @@
 
 import math
 from collections.abc import Iterable
-from functools import cached_property
+from functools import cached_property, partial
 from typing import ClassVar
 
 import numpy as np
 
 from qddsim.base.arrays import Floats
 from qddsim.base.errors import InputError
+from qddsim.base.remembering import Same, remembered
 from qddsim.carrier.beats import Beats, FixedBeats, Waves, add_waves
 from qddsim.carrier.frames import transverse_sources, without_frequency
 from qddsim.carrier.parts import DIRECTIONS, parts_of
@@ -238,7 +239,9 @@ class LarmorNoise:
     def shift(self) -> Shift:
         """The whole shift, as Gaussian noise with its mean and spectrum."""
         steady = Power.steady(math.hypot(*self.means.values()), self.edges)
-        return self.fluctuation(self.mean_shift(self.power + steady))
+        whole = partial(self.fluctuation, self.mean_shift(self.power + steady))
+        # The trajectories and the model of a point both ask for it.
+        return remembered((Shift, Same(self.study), self._rough), whole)
 
     def rotating_study(self, *added: Noise) -> Study:
         """The study with `added` for the transverse sources. The others keep their index."""

@@ -97,7 +97,22 @@ class Power:
 
     def above(self, omega: Floats) -> Floats:
         """The variance above each ω, without the lines. Summing downwards keeps a tail's digits."""
-        return np.asarray(np.interp(omega, self.edges, np.r_[self.cells[::-1].cumsum()[::-1], 0]))
+        return np.asarray(np.interp(omega, self.edges, self._above_edges))
+
+    @cached_property
+    def _above_edges(self) -> Floats:
+        return np.append(self.cells[::-1].cumsum()[::-1], 0.0)
+
+    def between(self, omega: Floats) -> Floats:
+        """The variance between neighbours of `omega`, which rises along its last axis."""
+        above = self.above(omega)
+        return np.maximum(above[..., :-1] - above[..., 1:], 0.0)
+
+    def cell_above(self, omega: Floats) -> tuple[Floats, Floats]:
+        """How far the cell at each ω goes on above it, and that cell's variance per rad/s."""
+        cell = (self.edges.searchsorted(omega, "right") - 1).clip(max=self.cells.size - 1)
+        lower, upper = self.edges[cell], self.edges[cell + 1]
+        return upper - omega, self.cells[cell] / (upper - lower)
 
     def times(self, weights: Floats | float) -> "Power":
         return Power(self.edges, self.variance * weights, self.line_omega)

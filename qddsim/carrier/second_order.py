@@ -26,6 +26,8 @@ _BIN_RATIO, _ROUGH_BIN_RATIO = 1.04, 1.2
 errs by about 2·10⁻⁴ on the tail of a Lorentzian, or by 0.4% if they are rough."""
 _STATIC = 1e-6
 """Fluctuations that advance by fewer radians over the duration count as static."""
+_MIXED_AT_ONCE = 32
+"""So many frequencies are mixed into all the bins at once. Their arrays then stay in the cache."""
 _MOST_LINES = 400
 """The shift keeps its strongest lines, up to this round figure, which bounds the work."""
 
@@ -104,13 +106,20 @@ class ShiftSpectrum:
         Of two cells the slower is taken as a point, so that a narrow peak at 0 is never sampled.
         """
         kept = (variance > 0) & (other.above(lowest) > 0)
-        at, lowest, edges = omega[kept, None], lowest[kept, None], self._edges
-        shares = -np.diff(other.above(at + edges)) - np.diff(
-            other.above(np.fmax(lowest, edges - at))
-        )
-        if not lowest.any():
-            shares += np.diff(other.above(np.fmax(0.0, at - edges)))
-        self._bins += variance[kept] @ shares.clip(min=0.0) / 2
+        omega, halves, lowest = omega[kept], variance[kept] / 2, lowest[kept]
+        edges, bins = self._edges, self._bins
+        room, level = other.cell_above(omega)
+        for start in range(0, omega.size, _MIXED_AT_ONCE):
+            rows = slice(start, start + _MIXED_AT_ONCE)
+            at, half, least = omega[rows, None], halves[rows], lowest[rows, None]
+            # The first differences stay within one cell, where the density is level.
+            near = max(int(edges.searchsorted(room[rows].min())) - 1, 0)
+            bins[:near] += half @ level[rows] * np.diff(edges[: near + 1])
+            bins[near:] += half @ other.between(at + edges[near:])
+            first = max(int(edges.searchsorted((least + at).min())) - 1, 0)
+            bins[first:] += half @ other.between(np.fmax(least, edges[first:] - at))
+            if not lowest.any():
+                bins[::-1] += half @ other.between(np.fmax(0.0, at - edges[::-1]))
 
     def noise(self, mean: float) -> Shift:
         """The sum as noise along z, about `mean` in rad/s."""

@@ -79,7 +79,7 @@ def _bands(panels: SpectrumPanels, edges: Floats) -> tuple[Floats, Floats]:
     """Each band's variance, and its rms frequency."""
     table = np.zeros((2, edges.size - 1))
     for band in range(edges.size - 1):
-        rule = panels.rule(edges[band], edges[band + 1], 1, even=True)
+        rule = panels.even_rule(edges[band], edges[band + 1], 1)
         for omega, weight in zip(*rule, strict=True):
             table[:, band] = weight, omega
     return table[0], table[1]

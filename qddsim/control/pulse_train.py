@@ -7,9 +7,10 @@ from functools import cached_property
 import numpy as np
 
 from qddsim.base.arrays import Floats
-from qddsim.base.remembering import remembered
+from qddsim.base.remembering import Same, remembered
 from qddsim.specs.content import content_token
 from qddsim.specs.pulse import Pulse
+from qddsim.specs.sequence import Sequence
 from qddsim.study.study import Study
 
 
@@ -42,7 +43,11 @@ class PulseTrain:
 
     @classmethod
     def _built(cls, study: Study) -> "PulseTrain":
-        sequence, pulse = study.sequence, study.pulse
+        tables = study.sequence, study.pulse
+        return remembered((cls, *map(Same, tables)), lambda: cls._of(*tables))
+
+    @classmethod
+    def _of(cls, sequence: Sequence, pulse: Pulse) -> "PulseTrain":
         (targets, axes), drive = sequence.targets(), sequence.waveform()
         angles, poles = sequence.rotations(targets.size)
         widths = sequence.pulse_widths(targets.size, pulse.width)
@@ -106,7 +111,7 @@ class PulseTrain:
     @property
     def gaps(self) -> Floats:
         """The times from each pulse's centre to the next one's, and to the ends, in seconds."""
-        return np.diff(self.targets, prepend=0.0, append=self.duration)
+        return np.diff(np.concatenate([[0.0], self.targets, [self.duration]]))
 
     @property
     def total_angle(self) -> float:

@@ -9,7 +9,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from qddsim.base.arrays import Floats
-from qddsim.model.overlap import AxisNoise, FastBands
+from qddsim.control.pulse_train import PulseTrain
+from qddsim.model.overlap import BandedSpectrum, FastBands
 from qddsim.model.toggling_frame import SwitchingFunction
 from qddsim.specs.noise import Noise
 from qddsim.study.study import Study
@@ -22,11 +23,10 @@ class SpectralVariance:
     """Prepared for schedules like those of `study`, of which `edges` has a typical one first."""
 
     def __init__(self, study: Study, sources: Sequence[Noise], edges: Floats) -> None:
-        alone = study.model_copy(update={"noise": tuple(sources)})
-        self._slow = AxisNoise(alone, "z", random_schedule=False)
-        self._fast = FastBands(self._slow, _switching(edges[:, 0]), finite=False)
+        self._slow = BandedSpectrum(sources, study.sequence.longest)
+        self._fast = FastBands(self._slow, _switching(edges[:, 0]), PulseTrain.of(study), "z")
         if edges.shape[1] > 1:
-            self._fast.prepare_for(_MANY_SCHEDULES)
+            self._fast = self._fast.prepared_for(_MANY_SCHEDULES)
         self.cost = 4e4 + self._fast.cost + self._slow.slow_cost(_switching(edges[:, 0]))
         """The rough time per schedule, in nanoseconds."""
 

@@ -14,13 +14,16 @@ speed of the machine.
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import cache, partial
 
 import numpy as np
 
 from qddsim.base.arrays import Floats
+from qddsim.base.remembering import remembered
 from qddsim.control.schedules import Schedules
+from qddsim.model.control_variate import DistantCovariance
 from qddsim.model.moments import SIZE, Moments, sensitivities
-from qddsim.model.schedule_draws import SMALLEST_BALANCED, ScheduleBatches
+from qddsim.model.schedule_draws import SMALLEST_BALANCED, Batch, ScheduleBatches
 
 FEWEST_BATCHES = 8
 """The scatter of this many batches gives a standard error to about 27%, which is 1/√(2 · 7)."""
@@ -49,12 +52,12 @@ class SampledTerm:
     nanoseconds, and has `rows` times in its switching function.
     """
 
-    measure: Callable[[Schedules], Floats]
+    measure: Callable[[Batch], Floats]
     cost: float
     rows: int
     count: int = 0
     """The number of schedules per batch."""
-    control_variate: Callable[[Floats], float] | None = None
+    control_variate: DistantCovariance | None = None
     """A function of a batch's misses that has a mean of zero, and may correlate with c2."""
     _values: list[Floats] = field(default_factory=list)
     _controls: list[float] = field(default_factory=list)
@@ -86,18 +89,30 @@ class SampledTerm:
         return self.drawn - before
 
     def _add(self, batches: ScheduleBatches, number: int) -> None:
-        durations, misses, weights = batches.draw_misses(number, self.count, steered=True)
+        drawn = cache(partial(batches.draw_misses, number, self.count, steered=True))
+
+        def arranged(part: slice) -> Schedules:
+            durations, misses, weights = drawn()
+            own = None if weights is None else weights[part]
+            return batches.schedule_sampler.arrange(durations[part], misses[:, part], own)
+
+        def mean_weight() -> float | None:
+            return None if (weights := drawn()[2]) is None else float(weights.mean())
+
         width, total = max(16, _TIMES_AT_ONCE // self.rows), np.zeros(SIZE)
         for start in range(0, self.count, width):
-            part = slice(start, start + width)
-            own = None if weights is None else weights[part]
-            schedules = batches.schedule_sampler.arrange(durations[part], misses[:, part], own)
-            total += self.measure(schedules) * schedules.durations.size
+            stop = min(start + width, self.count)
+            part = partial(arranged, slice(start, stop))
+            total += self.measure(batches.batch((number, self.count, start, stop), part)) * (
+                stop - start
+            )
         self._values.append(total / self.count)
-        variate = self.control_variate if weights is None else None
-        self._controls.append(variate(misses) if variate else 0.0)
-        if weights is not None:
-            self._mean_weights.append(float(weights.mean()))
+        key = batches.token, number, self.count
+        weight = remembered((key, "mean weight"), mean_weight)
+        variate = self.control_variate if weight is None else None
+        self._controls.append(variate(key, lambda: drawn()[1]) if variate else 0.0)
+        if weight is not None:
+            self._mean_weights.append(weight)
 
     def values(self) -> Floats:
         """Each batch's moments as a row, less the control variate if that lowers the variance."""

@@ -8,11 +8,15 @@ that are not neighbours are independent, however the pulses change places within
 subtracted.
 """
 
+from collections.abc import Callable, Hashable
+from functools import cached_property
+
 import numpy as np
 
 from qddsim.base.arrays import Floats
+from qddsim.base.remembering import remembered
 from qddsim.control.pulse_train import PulseTrain
-from qddsim.model.overlap import AxisNoise
+from qddsim.model.axis_noise import AxisNoise
 from qddsim.specs.timing import GaussianTiming, SampledTiming
 from qddsim.study.study import Study
 
@@ -29,13 +33,18 @@ class DistantCovariance:
 
     def __init__(self, study: Study, noise: AxisNoise, firsts: list[int]) -> None:
         self._sequence, self._targets = study.sequence, study.sequence.targets()[0]
-        self._firsts = firsts
+        self._noise, self._firsts = noise, firsts
+
+    @cached_property
+    def _weights(self) -> Floats:
+        """Of each two stretches: under the unit spectrum, and under a mean of 1 rad/s."""
+        firsts = self._firsts
         middles = np.add.reduceat(self._targets, firsts) / np.diff([*firsts, self._targets.size])
-        omega, weights = noise.slow
+        omega, weights = self._noise.slow
         smooth = omega * np.diff(middles).max() < 1.5
         waves = np.exp(1j * np.outer(middles, omega[smooth]))
-        covariance = noise.mean**2 + ((waves * weights[smooth]) @ waves.conj().T).real
-        self._weights = 2 * np.triu(covariance, 2)
+        covariance = ((waves * weights[smooth]) @ waves.conj().T).real
+        return np.asarray(2 * np.triu([covariance, np.ones(covariance.shape)], 2))
 
     @classmethod
     def of(cls, study: Study, noise: list[AxisNoise]) -> "DistantCovariance | None":
@@ -60,12 +69,17 @@ class DistantCovariance:
             firsts.append(firsts[-1] + size + size % 2)
         return cls(study, along_z[0], firsts[:-1]) if len(firsts) > _FEWEST_STRETCHES else None
 
-    def __call__(self, misses: Floats) -> float:
-        """The part of this batch's c2, in rad², that comes from distant stretches."""
+    def __call__(self, key: Hashable, draw: Callable[[], Floats]) -> float:
+        """The part of c2, in rad², from distant stretches. `key` stands for the misses drawn."""
+        noise = self._noise
+        parts = remembered((DistantCovariance, noise.token, key), lambda: self._parts(draw()))
+        return float(parts @ [noise.power, noise.mean**2])
+
+    def _parts(self, misses: Floats) -> Floats:
         count, width = misses.shape[1], max(8, _MISSES_AT_ONCE // len(misses))
         areas = np.vstack([self._areas(misses[:, n : n + width]) for n in range(0, count, width)])
         areas -= areas.mean(axis=0)
-        return float(float(np.vdot(self._weights, areas.T @ areas)) / (count - 1))
+        return np.asarray(np.tensordot(self._weights, areas.T @ areas) / (count - 1))
 
     def _areas(self, misses: Floats) -> Floats:
         """∫ y dt over each stretch, up to a constant and a sign, with a row per schedule."""

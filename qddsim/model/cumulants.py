@@ -11,25 +11,28 @@ for the model against its precision and the size of study that it accepts.
 """
 
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cache, partial
 from itertools import pairwise
 
 import numpy as np
 
 from qddsim.base.arrays import Floats
 from qddsim.base.errors import InputError
+from qddsim.base.remembering import remembering
 from qddsim.control.pulse_train import PulseTrain
 from qddsim.control.schedules import Schedules
 from qddsim.model import magnus
 from qddsim.model.averaging import FEWEST_BATCHES, SampledTerm, average
+from qddsim.model.axis_noise import AxisNoise
 from qddsim.model.control_variate import DistantCovariance
+from qddsim.model.gaussian_misses import exact_blur
 from qddsim.model.long_drive import DriveQuadrature
 from qddsim.model.moments import Moments
-from qddsim.model.overlap import AxisNoise
 from qddsim.model.pulse_refinement import PulseResolution, first_pieces, refine_pieces
 from qddsim.model.rotating_modes import RotatingModes
-from qddsim.model.schedule_draws import SMALLEST_BALANCED, ScheduleBatches
+from qddsim.model.schedule_draws import SMALLEST_BALANCED, Batch, ScheduleBatches
 from qddsim.model.toggling_frame import decay_generator
+from qddsim.specs.noise import corners
 from qddsim.specs.timing import GaussianTiming
 from qddsim.study.study import Study
 
@@ -83,29 +86,38 @@ class Cumulants:
 
 def cumulants(study: Study) -> Cumulants:
     """Raises `InputError`, with the reason, if the model cannot treat the study."""
-    batches = ScheduleBatches(study)
-    random, pilot = batches.schedule_sampler.is_random, batches.pilot()
+    with remembering():
+        return _cumulants(study, ScheduleBatches(study))
+
+
+def _cumulants(study: Study, batches: ScheduleBatches) -> Cumulants:
+    train, random = batches.schedule_sampler.train, batches.schedule_sampler.is_random
+    blur = exact_blur(study, train)
+    sampled = random and not blur
+    pilot = batches.batch("mean", batches.mean) if blur else batches.batch("pilot", batches.pilot)
     axes = dict.fromkeys(source.axis for source in study.noise)
-    noise = [AxisNoise(study, axis, random_schedule=random) for axis in axes]
-    is_drive = batches.schedule_sampler.train.is_drive
-    if is_drive and not random and (found := _under_a_long_drive(study, noise, pilot)):
+    noise = [AxisNoise(study, axis, blur, rough=sampled) for axis in axes]
+    if train.is_drive and not random and (found := _under_a_long_drive(study, noise, pilot)):
         return found
-    most_work = _MOST_WORK / (FEWEST_BATCHES if random else 1)
-    enough, level = refine_pieces(
-        PulseResolution(study, noise, pilot, first_pieces(study)), most_work
-    )
-    if random:
+    most_work = _MOST_WORK / (FEWEST_BATCHES if sampled else 1)
+    enough, level = refine_pieces(study, noise, pilot, most_work)
+    if sampled:
         level = enough
         total, error = _averaged(study, noise, level, batches)
     else:
-        level.reference = level.coherent(pilot)[:, 0]
-        total = level.measure(pilot, slow=True, fast=False) + level.measure_pulse_errors(pilot)
+        level.reference = level.mean_coherent(pilot)
+        total = level.measure_steady(pilot) + level.measure_pulse_errors(pilot)
         Moments.of(total).second[:], error = level.covariance_at_pilot, 0.0
-    moments, is_small = Moments.of(total), level.control.rows <= _ROWS_AT_SECOND_ORDER
+    moments, turning = Moments.of(total), np.zeros(3)
+    if not (train.only_flips and set(axes) <= {"z"}):
+        used = level if level.control.rows <= _ROWS_AT_SECOND_ORDER else enough
+        turning = (
+            _sampled_second_order(study, used, batches) if sampled else used.second_order(pilot)
+        )
     return Cumulants(
         mean=level.reference + moments.first,
         covariance=moments.second - np.outer(moments.first, moments.first),
-        second_order=_second_order(study, level if is_small else enough, batches),
+        second_order=turning,
         decay=_over_durations(moments.decay, study),
         residual=moments.residual + moments.coupling,
         losses=moments.losses,
@@ -114,40 +126,44 @@ def cumulants(study: Study) -> Cumulants:
     )
 
 
-def _second_order(study: Study, level: PulseResolution, batches: ScheduleBatches) -> Floats:
+def _sampled_second_order(study: Study, level: PulseResolution, batches: ScheduleBatches) -> Floats:
     """The second Magnus term. It is a correction, so a few schedules give its mean."""
-    if level.train.only_flips and all(source.axis == "z" for source in study.noise):
-        return np.zeros(3)
-    if not batches.schedule_sampler.is_random:
-        return level.second_order(batches.pilot())
     count = int(np.clip(_ROWS_AT_SECOND_ORDER / level.control.rows, 2, FEWEST_BATCHES))
-    durations, misses, _ = batches.draw_misses(0, count)
-    # Each schedule is paired with its mirror image, which cancels what is linear in the misses.
-    if isinstance(timing := study.timing, GaussianTiming):
-        misses[:, 1::2] = 2 * timing.mean - misses[:, :-1:2]
-    arrange = batches.schedule_sampler.arrange
-    turns = [level.second_order(arrange(durations[[n]], misses[:, [n]])) for n in range(count)]
-    return np.asarray(np.mean(turns, axis=0))
+
+    @cache
+    def drawn() -> tuple[Floats, Floats]:
+        durations, misses, _ = batches.draw_misses(0, count)
+        # Each schedule is paired with its mirror image, which cancels what is linear in the misses.
+        if isinstance(timing := study.timing, GaussianTiming):
+            misses[:, 1::2] = 2 * timing.mean - misses[:, :-1:2]
+        return durations, misses
+
+    def arranged(index: int) -> Schedules:
+        return batches.schedule_sampler.arrange(*(each[..., [index]] for each in drawn()))
+
+    schedules = (batches.batch(("mirrored", count, n), partial(arranged, n)) for n in range(count))
+    return np.asarray(np.mean([level.second_order(each) for each in schedules], axis=0))
 
 
-def _under_a_long_drive(study: Study, noise: list[AxisNoise], pilot: Schedules) -> Cumulants | None:
+def _under_a_long_drive(study: Study, noise: list[AxisNoise], pilot: Batch) -> Cumulants | None:
     """The cumulants from the drive's modes, or None if cutting it into pieces serves better."""
     train, duration = PulseTrain.of(study), study.sequence.longest
     pieces = first_pieces(study) * train.gaps.size
-    if pieces < _LONG_DRIVE or any(each.has_signal for each in noise):
+    if pieces < _LONG_DRIVE or any(each.signals for each in noise):
         return None
-    paths = [RotatingModes.of(train, pilot, each.axis) for each in noise]
+    paths = [RotatingModes.of(train, pilot.schedules, each.axis) for each in noise]
     rules = [
-        DriveQuadrature(each.panels, each.breakpoints, path, duration)
+        DriveQuadrature(each.spectrum.panels, corners(each.units), path, duration)
         for each, path in zip(noise, paths, strict=True)
     ]
     most = min(max(_NODES_PER_PIECE * pieces, _CHEAP_NODES), _MOST_NODES)
     if sum(rule.work for rule in rules) > most or train.total_angle > _MOST_RADIANS:
         return None
-    pole = RotatingModes.of(train, pilot, "z")
+    pole = RotatingModes.of(train, pilot.schedules, "z")
     fields = (each.mean * duration * path.modes for each, path in zip(noise, paths, strict=True))
     steady = replace(pole, modes=sum(fields, 0 * pole.modes))
-    covariance, ordered = sum((np.array(r.overlaps()) for r in rules), np.zeros((2, 3, 3)))
+    overlaps = (each.power * np.array(r.overlaps()) for each, r in zip(noise, rules, strict=True))
+    covariance, ordered = sum(overlaps, np.zeros((2, 3, 3)))
     ordered = ordered + steady.ordered_overlap(np.zeros(1), np.ones(1))
     reaches = (duration * path.reach() for path in paths)
     share = magnus.kept_share(sum(map(AxisNoise.square_angle, noise, reaches)))
@@ -174,26 +190,23 @@ def _averaged(
     correct it for the fast bands and for finer pieces.
     """
     least = int(any(axis.axis == "amplitude" for axis in noise))
-    counts = (
-        [least, _MIDDLE_LEVEL_PIECES] if fine.control.pieces > 2 * _MIDDLE_LEVEL_PIECES else [least]
-    )
+    is_far = fine.control.pieces > 2 * _MIDDLE_LEVEL_PIECES and not fine.is_condensed
+    counts = [least, _MIDDLE_LEVEL_PIECES] if is_far else [least]
     levels = [*(fine.in_pieces(count) for count in counts if count < fine.control.pieces), fine]
     crude, drawing = levels[0], batches.cost
     if any(axis.has_mean for axis in noise):
-        few = batches.draw(0, FEWEST_BATCHES)
+        few = batches.batch("few", partial(batches.draw, 0, FEWEST_BATCHES))
         for level in levels:
-            level.reference = level.coherent(few).mean(axis=1)
+            level.reference = level.mean_coherent(few)
 
-    def slow(schedules: Schedules) -> Floats:
-        return crude.measure(schedules, slow=True, fast=False) + crude.measure_pulse_errors(
-            schedules
-        )
+    def slow(batch: Batch) -> Floats:
+        return crude.measure(batch, slow=True, fast=False) + crude.measure_pulse_errors(batch)
 
     def correction(
-        coarse: PulseResolution, finer: PulseResolution, fast: bool, schedules: Schedules
+        coarse: PulseResolution, finer: PulseResolution, fast: bool, batch: Batch
     ) -> Floats:
-        whole = finer.measure(schedules, slow=True, fast=True)
-        return whole - coarse.measure(schedules, slow=True, fast=fast)
+        whole = finer.measure(batch, slow=True, fast=True)
+        return whole - coarse.measure(batch, slow=True, fast=fast)
 
     distant = DistantCovariance.of(study, noise)
     cost = crude.slow_cost + drawing * (1 + bool(distant) + bool(study.pulse.angle_error))

@@ -7,14 +7,15 @@ integral with y(t₁) y(t₂)ᵀ for the cross product, up to a symmetric part. 
 """
 
 import math
+from functools import lru_cache
 
 import numpy as np
 
 from qddsim.base.arrays import Floats
+from qddsim.base.compiling import kernel
+from qddsim.base.fastmath import cos_2pi, sin_2pi
 from qddsim.model.toggling_frame import SwitchingFunction
 
-_CHUNK = 2**17
-"""The most pieces times frequencies that are held at once."""
 _CELL, _FEWEST_CELLS = 1.0, 4096
 """The fastest noise advances by at most this many radians in a cell of the even grid. Its band is
 faded out there, and the grid errs by about 0.1% of the term."""
@@ -44,41 +45,83 @@ def of_increments(increments: Floats) -> Floats:
 
 def by_quadrature(switching: SwitchingFunction, omega: Floats, weights: Floats) -> Floats:
     """For noise with the variances `weights` at `omega`, in the first schedule."""
-    times, values = switching.times[:, 0], switching.values[:, None, :, 0]
-    lengths, middles, total = np.diff(times), (times[1:] + times[:-1]) / 2, np.zeros((3, 3))
-    for part in np.array_split(np.arange(omega.size), 1 + omega.size * times.size // _CHUNK):
-        at = omega[part, None]
-        sizes = np.sqrt(weights[part, None]) * lengths * np.sinc(at * lengths / math.tau)
-        for wave in (np.cos, np.sin):
-            errors = values * (sizes * wave(at * middles))
-            total += errors.reshape(3, -1) @ errors.cumsum(axis=2).reshape(3, -1).T
-    return total
+    times, values = (np.ascontiguousarray(a[..., 0]) for a in (switching.times, switching.values))
+    about_x, about_y, about_z = _loops(times, values, np.maximum(omega, 1e-100)) @ weights
+    return np.array([[0.0, about_z, 0.0], [0.0, 0.0, about_x], [about_y, 0.0, 0.0]])
+
+
+@kernel
+def _loops(times: Floats, values: Floats, omega: Floats) -> Floats:
+    """Σ cos ω(t₁ − t₂) y(t₁) × y(t₂), integrated over each two pieces with t₁ > t₂, at each ω."""
+    sums, loops = np.zeros((6, omega.size)), np.zeros((3, omega.size))
+    along, across = np.empty(omega.size), np.empty(omega.size)
+    for k in range(times.size - 1):
+        middle = (times[k + 1] + times[k]) * (0.5 / math.tau)
+        half = (times[k + 1] - times[k]) * (0.5 / math.tau)
+        for n in range(omega.size):
+            size = 2 * sin_2pi(omega[n] * half) / omega[n]
+            along[n], across[n] = (
+                size * cos_2pi(omega[n] * middle),
+                size * sin_2pi(omega[n] * middle),
+            )
+        for a in range(3):
+            b, c = (a + 1) % 3, (a + 2) % 3
+            y, before, after = values[a, k], values[c, k], values[b, k]
+            for n in range(omega.size):
+                earlier = along[n] * sums[a, n] + across[n] * sums[a + 3, n]
+                loops[b, n] += before * earlier
+                loops[c, n] -= after * earlier
+            for n in range(omega.size):
+                sums[a, n] += y * along[n]
+                sums[a + 3, n] += y * across[n]
+    return loops
 
 
 def on_a_grid(switching: SwitchingFunction, omega: Floats, weights: Floats) -> Floats:
     """As `by_quadrature`, in n log n steps for n pieces and frequencies.
 
-    y is averaged over even cells, which makes the integral a convolution. The noise hardly changes
-    within a cell, so the loops that the averaging cuts off count with its whole variance.
+    Were the noise steady, the pieces would give the integral at once. For the rest, y is averaged
+    about even knots, which makes it a convolution. The transform undoes the blur of that average.
     """
-    times = switching.times[:, 0]
+    times, values = switching.times[:, 0], switching.values[:, :, 0]
     count = 2 ** math.ceil(math.log2(max(_FEWEST_CELLS, omega.max() * times[-1] / _CELL)))
-    steps = switching.values[:, :, 0] * np.diff(times)
-    knots, path = np.linspace(0, times[-1], count + 1), np.pad(steps.cumsum(1), [(0, 0), (1, 0)])
-    cells = np.array([np.diff(np.interp(knots, times, along)) for along in path])
-    correlation = _cosine_sums(omega * times[-1] / count, weights, count)
-    earlier = np.fft.irfft(np.fft.rfft(cells, 2 * count) * np.fft.rfft(correlation, 2 * count))
-    loops = weights.sum() * (of_increments(steps) - of_increments(cells))
-    return np.asarray(cells @ earlier[:, :count].T + loops)
+    cell = times[-1] / (count - 1)
+    transform = np.fft.rfft(_under_tents(times, values, cell, count), 2 * count)
+    change = _cosine_sums(omega * cell, weights, count) - weights.sum()
+    response = np.fft.rfft(change, 2 * count) / _blur(count + 1, 2 * count) / count
+    steady = weights.sum() * of_increments(values * np.diff(times))
+    return np.asarray(steady + (transform.conj() @ (transform * response).T).real)
+
+
+def _under_tents(times: Floats, values: Floats, cell: float, count: int) -> Floats:
+    """∫ y dt under a tent about each of `count` knots, which falls to zero at the next knots.
+
+    A plain mean over each cell would alias the harmonics of y onto the noise's frequencies.
+    """
+    cells = np.minimum((times / cell).astype(int), count - 2)
+    shares, tents = times / cell - cells, np.empty((3, count))
+    # A step up by 1 fills the tents from two knots on, and parts of the two before those.
+    first = (1 - shares) ** 2 / 2
+    rises = np.array([first, 1 - shares**2 / 2 - first, shares**2 / 2])
+    places = (cells + np.arange(3)[:, None]).ravel()
+    for tent, steps in zip(tents, np.diff(values, prepend=0.0, append=0.0), strict=True):
+        np.cumsum(np.bincount(places, (rises * steps).ravel(), count + 1)[:count], out=tent)
+    return cell * tents
 
 
 def _cosine_sums(angles: Floats, weights: Floats, count: int) -> Floats:
     """Σ weights · cos(k · angles) for each k below `count`, by cubic B-splines and an FFT."""
     size = _PADDING * count
     below, share = np.divmod(angles * size / math.tau, 1)
-    binned = np.zeros(size)
-    for offset in (-1, 0, 1, 2):
-        distance = np.abs(share - offset)
-        spline = ((2 - distance) ** 3 - 4 * (1 - distance).clip(min=0) ** 3) / 6
-        binned += np.bincount((below.astype(int) + offset) % size, weights * spline, size)
-    return np.asarray(np.fft.rfft(binned)[:count].real / np.sinc(np.arange(count) / size) ** 4)
+    rest = 1 - share
+    low, high = rest * rest * rest / 6, share * share * share / 6
+    splines = np.array([low, rest - 2 * low + high, share + low - 2 * high, high])
+    places = (below.astype(int) + np.arange(-1, 3)[:, None]) % size
+    binned = np.bincount(places.ravel(), (weights * splines).ravel(), size)
+    return np.asarray(np.fft.rfft(binned)[:count].real / _blur(count, size))
+
+
+@lru_cache(maxsize=2)
+def _blur(count: int, size: int) -> Floats:
+    """The transform of a cubic B-spline, or a tent's squared, at `count` of `size` frequencies."""
+    return np.sinc(np.arange(count) / size) ** 4

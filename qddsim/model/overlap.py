@@ -8,8 +8,11 @@ band, below 8/T, and the passband, up to about the pulse rate, are Gauss quadrat
 domain (`overlap_time_domain`).
 """
 
+import copy
 import math
-from functools import cache, cached_property, partial
+from collections.abc import Sequence
+from functools import cached_property
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -18,11 +21,10 @@ from qddsim.control.pulse_train import PulseTrain
 from qddsim.model import magnus
 from qddsim.model.nufft import NonuniformFFT
 from qddsim.model.overlap_quadrature import SLOW, filter_matrices, passband_rule, slow_rule
-from qddsim.model.overlap_time_domain import FarBand, far_share
+from qddsim.model.overlap_time_domain import FarBand, damping, far_share
 from qddsim.model.spectrum_panels import SpectrumPanels
 from qddsim.model.toggling_frame import SwitchingFunction
-from qddsim.specs.noise import Axis, corners
-from qddsim.study.study import Study
+from qddsim.specs.noise import Axis, Noise
 
 _ALLOWANCE = 1e-4
 """The share of C² that each short cut in the far band may cost: a tenth of the 0.1% aimed at."""
@@ -32,6 +34,12 @@ _MOST_ROWS_ALL_PAIRED = 160
 Above it, the bands overlap smoothly so that only neighbours need pairing, and the passband goes
 through an FFT. It is a round figure, which trades quadratic work against the cost of setting up.
 """
+_LEAST_SMOOTH_TOP = 200.0
+"""The least ωT at which a smooth passband ends. A round figure, which leaves room for a reach."""
+_COST_OF_A_RADIAN = 600.0
+"""About how many nanoseconds a passband takes for each unit of ωT up to its top."""
+_WORTH_A_TRY = 2.0
+"""A higher top is tried only if it may save this factor, since the first try is then wasted."""
 
 
 def as_matrix(matrix: Floats) -> Floats:
@@ -51,55 +59,35 @@ def _quadrature_overlap(switching: SwitchingFunction, omega: Floats, weights: Fl
     return as_matrix(np.einsum("w,wab->ab", weights, matrices))
 
 
-class AxisNoise:
-    """The mean and the slow band of the sources on one axis."""
+class BandedSpectrum:
+    """The quadratures of some sources' spectrum, for an idle of at most `duration` seconds.
 
-    def __init__(self, study: Study, axis: Axis, *, random_schedule: bool) -> None:
-        self.study, self.axis = study, axis
-        self.passband = cache(lambda top: passband_rule(self.panels, study.sequence.longest, top))
-        sources = [source for source in study.noise if source.axis == axis]
-        self._fixed = [s for s in sources if s.fixed_integral(np.zeros(1)) is not None]
-        random = [s for s in sources if s.fixed_integral(np.zeros(1)) is None]
-        self.panels = SpectrumPanels(random, study.sequence.longest)
-        self.breakpoints = corners(random)
-        self.mean = sum(source.mean_shift() for source in random)
-        self.slow = slow_rule(self.panels, study.sequence.longest, 7 if random_schedule else 14)
+    They are damped by `blur`, as `gaussian_misses` explains. The `panels` are not. `rough` rules
+    have fewer nodes, which are enough beside the scatter of sampled schedules.
+    """
 
-    @property
-    def has_mean(self) -> bool:
-        return bool(self.mean or self._fixed)
+    def __init__(
+        self, sources: Sequence[Noise], duration: float, blur: float = 0.0, *, rough: bool = False
+    ) -> None:
+        self.panels, self.duration, self.blur = SpectrumPanels(sources, duration), duration, blur
+        self.undamped_slow = omega, weights = slow_rule(self.panels, duration, 7 if rough else 14)
+        self.slow = omega, weights * damping(omega, blur)
+        self._rough = rough
+        self._far_bands: dict[tuple[float, bool], FarBand] = {}
+        self._passbands: dict[tuple[float, bool], _Passband] = {}
 
-    @property
-    def has_signal(self) -> bool:
-        """Whether some source varies in time, and does so alike in every trajectory."""
-        return bool(self._fixed)
-
-    def mean_phase(self, times: Floats) -> Floats:
-        """∫⟨β⟩ dt up to each time."""
-        signals = (np.asarray(source.fixed_integral(times), dtype=float) for source in self._fixed)
-        return sum(signals, self.mean * times)
-
-    def square_angle(self, time: float) -> float:
-        """About the largest ⟨θ²⟩ that the noise gathers within `time`, were it never reversed."""
-        omega, variance = self._whole_spectrum
-        random = variance @ (4 / (4 + (omega * time) ** 2))
-        return float(time**2 * (self.mean**2 + random))
+    def without_fast_bands(self) -> Self:
+        """A copy that keeps its passbands and far bands to itself, since they may be large."""
+        spectrum = copy.copy(self)
+        spectrum._passbands, spectrum._far_bands = {}, {}
+        return spectrum
 
     @cached_property
-    def _whole_spectrum(self) -> tuple[Floats, Floats]:
-        edges, lines = self.panels.edges, [each for s in self._fixed for each in s.lines()]
-        lines += [(0.0, source.mean_shift() ** 2) for source in self._fixed]
-        single = np.array([*self.panels.lines, *lines], dtype=float).reshape(-1, 2)
+    def whole(self) -> tuple[Floats, Floats]:
+        """Frequencies and variances of all the panels and lines, undamped."""
+        edges, lines = self.panels.edges, np.reshape(self.panels.lines, (-1, 2))
         omega, variance = self.panels.nodes(edges[:-1], edges[1:])
-        return np.r_[omega, single[:, 0]], np.r_[variance, single[:, 1]]
-
-    def coherent(self, switching: SwitchingFunction) -> Floats:
-        """C¹ = ∫ y ⟨β⟩ dt in radians, by component and schedule (the paper's `eq::C1_R`)."""
-        error = self.mean * switching.area
-        for source in self._fixed:
-            phases = np.asarray(source.fixed_integral(switching.times), dtype=float)
-            error += np.einsum("akn,kn->an", switching.jumps, phases)
-        return as_vectors(error)
+        return np.append(omega, lines[:, 0]), np.append(variance, lines[:, 1])
 
     def slow_part(self, switching: SwitchingFunction) -> Floats:
         return _quadrature_overlap(switching, *self.slow)
@@ -107,63 +95,123 @@ class AxisNoise:
     def slow_cost(self, switching: SwitchingFunction) -> float:
         """The rough time per schedule, in nanoseconds."""
         parts, rows, _ = switching.jumps.shape
-        return float(
-            rows * (6.0 * parts + (2 + parts / 2) * self.slow[0].size + 30 * len(self._fixed))
-        )
+        return float(rows * (6.0 * parts + (2 + parts / 2) * self.slow[0].size))
+
+    def passband(self, top: float, *, smooth: bool) -> "_Passband":
+        """Up to `top` in rad/s, or if `smooth`, all that a far band from there leaves."""
+        if (top, smooth) not in self._passbands:
+            end, frugal = top * (1 + smooth), self._rough and not smooth
+            omega, weights = passband_rule(self.panels, self.duration, end, frugal=frugal)
+            weights = weights * damping(omega, self.blur)
+            if smooth:
+                weights *= 1 - far_share(omega, top)
+            transform = NonuniformFFT(omega, self.duration) if smooth and omega.size else None
+            self._passbands[top, smooth] = _Passband(omega, weights, transform)
+        return self._passbands[top, smooth]
+
+    def far_band(self, top: float, *, smooth: bool) -> FarBand:
+        """The rest of the spectrum, as a copy that the caller may shorten and tabulate."""
+        if (top, smooth) not in self._far_bands:
+            self._far_bands[top, smooth] = FarBand(self.panels, top, self.blur, smooth=smooth)
+        return copy.copy(self._far_bands[top, smooth])
+
+
+class _Passband(NamedTuple):
+    omega: Floats
+    weights: Floats
+    transform: NonuniformFFT | None
+
+    def cost(self, switching: SwitchingFunction) -> float:
+        parts, rows, _ = switching.jumps.shape
+        if self.transform is None:
+            return float(rows * self.omega.size * (2 + parts / 2))
+        return self.transform.cost(rows, parts)
+
+    def overlap(self, switching: SwitchingFunction) -> Floats:
+        if self.transform is None:
+            return _quadrature_overlap(switching, self.omega, self.weights)
+        return as_matrix(self.transform.overlap(switching.times, switching.jumps, self.weights))
+
+    def ordered_overlap(self, switching: SwitchingFunction) -> Floats:
+        method = magnus.by_quadrature if self.transform is None else magnus.on_a_grid
+        return method(switching, self.omega, self.weights)
 
 
 class FastBands:
     """The passband and the far band, prepared for filters like that of the `pilot` schedule."""
 
-    def __init__(self, noise: AxisNoise, pilot: SwitchingFunction, *, finite: bool) -> None:
-        study, (parts, rows, _) = noise.study, pilot.jumps.shape
-        duration, targets = study.sequence.longest, study.sequence.targets()[0]
-        smooth = rows > _MOST_ROWS_ALL_PAIRED
-        top = max(2 * SLOW, math.pi * (targets.size + 1), smooth * max(rows, 200)) / duration
-        self._omega, self._weights = noise.passband(top * (1 + smooth))
-        if smooth:
-            self._weights = self._weights * (1 - far_share(self._omega, top))
-        self._passband_cost = rows * self._omega.size * (2 + parts / 2)
-        self._transform = None
-        if smooth and self._omega.size:
-            self._transform = NonuniformFFT(self._omega, duration)
-            self._passband_cost = self._transform.cost(rows, parts)
-        self._far = FarBand(noise.panels, top, smooth=smooth)
-        near = noise.slow_part(pilot) + self._passband_part(pilot)
-        allowance = _ALLOWANCE * float(near.trace())
-        if smooth and not self._far.is_empty:
-            flip = 0.0 if noise.axis == "amplitude" else 2.0
-            times = np.r_[0.0, targets, duration]
-            width = study.pulse.width * finite
-            if not PulseTrain.of(study).is_plain:
+    def __init__(
+        self, spectrum: BandedSpectrum, pilot: SwitchingFunction, train: PulseTrain, axis: Axis
+    ) -> None:
+        self._spectrum, self._pilot, self._train, self._axis = spectrum, pilot, train, axis
+        rows, duration = len(pilot.times), spectrum.duration
+        self._smooth = rows > _MOST_ROWS_ALL_PAIRED
+        radians = max(2 * SLOW, math.pi * (train.targets.size + 1))
+        if self._smooth:
+            radians = max(radians, rows / 2, _LEAST_SMOOTH_TOP)
+        self._slow_at_pilot = spectrum.slow_part(pilot)
+        self._split_at(radians / duration)
+        if self._smooth and (better := self._better_top(radians / duration)):
+            self._split_at(better)
+        self.rounding = self._far.rounding(pilot)
+        self._far.tabulate(pilot, duration, self._allowance, 1)
+
+    def _split_at(self, top: float) -> None:
+        self._passband = self._spectrum.passband(top, smooth=self._smooth)
+        self._near_at_pilot = self._slow_at_pilot + self._passband.overlap(self._pilot)
+        self._allowance = _ALLOWANCE * float(self._near_at_pilot.trace())
+        self._far = self._far_band(top)
+
+    def _far_band(self, top: float) -> FarBand:
+        spectrum, train, pilot = self._spectrum, self._train, self._pilot
+        far = spectrum.far_band(top, smooth=self._smooth)
+        if self._smooth and not far.is_empty:
+            flip = 0.0 if self._axis == "amplitude" else 2.0
+            times = np.concatenate([[0.0], train.targets, [spectrum.duration]])
+            width = train.pulse.width * (len(pilot.times) > times.size)
+            if not train.is_plain:
                 largest = np.linalg.norm(pilot.jumps[:, :, 0], axis=0).max()
                 times, flip, width = pilot.times[:, 0], float(largest), 0.0
-            self._far.shorten(times, flip, width, allowance)
-        self.rounding = self._far.rounding(pilot)
-        self._pilot, self._near_at_pilot = pilot, near
-        self.prepare_for = partial(self._far.tabulate, pilot, duration, allowance)
-        """Called with a number of schedules, it tabulates the far band if that would save time."""
-        self.prepare_for(1)
+            far.shorten(times, flip, width, self._allowance)
+        return far
+
+    def _better_top(self, top: float) -> float | None:
+        """A higher top that saves work, by taking in a sharp feature which makes D ring on."""
+        per_top = _COST_OF_A_RADIAN * self._spectrum.duration
+        best, least = None, per_top * top + self._far.tabulated_cost(self._pilot)
+        while _WORTH_A_TRY * per_top * (top := 2 * top) < least:
+            cost = per_top * top + self._far_band(top).tabulated_cost(self._pilot)
+            if cost < least:
+                best, least = top, cost
+        return best
+
+    def prepared_for(self, schedules: int) -> Self:
+        """A copy that has a table of the far band, if that saves time over so many schedules."""
+        bands = copy.copy(self)
+        bands._far = copy.copy(self._far)
+        bands._far.tabulate(self._pilot, self._spectrum.duration, self._allowance, schedules)
+        return bands
 
     @property
     def cost(self) -> float:
         """The rough time per schedule, in nanoseconds."""
-        return float(self._passband_cost + self._far.cost(self._pilot))
-
-    def _passband_part(self, switching: SwitchingFunction) -> Floats:
-        if self._transform is None:
-            return _quadrature_overlap(switching, self._omega, self._weights)
-        return as_matrix(self._transform.overlap(switching.times, switching.jumps, self._weights))
+        return self._passband.cost(self._pilot) + self._far.cost(self._pilot)
 
     def part(self, switching: SwitchingFunction) -> Floats:
-        return self._passband_part(switching) + as_matrix(self._far.overlap(switching))
+        return self._passband.overlap(switching) + as_matrix(self._far.overlap(switching))
 
     def ordered_part(self, switching: SwitchingFunction) -> Floats:
         """The first schedule's overlap over t₁ > t₂, up to a symmetric part."""
-        passband = magnus.by_quadrature if self._transform is None else magnus.on_a_grid
-        far = self._far.ordered_overlap(switching)
-        return np.asarray(passband(switching, self._omega, self._weights) + far)
+        is_pilot = switching is self._pilot
+        far = self._far_at_pilot if is_pilot else self._far.ordered_overlap(switching)
+        return np.asarray(self._passband.ordered_overlap(switching) + far)
 
     def whole_at_pilot(self) -> Floats:
         """The pilot schedule's covariance from all bands, the slow one too."""
-        return np.asarray(self._near_at_pilot + as_matrix(self._far.overlap(self._pilot)))
+        return np.asarray(
+            self._near_at_pilot + as_matrix(self._far_at_pilot + self._far_at_pilot.T)
+        )
+
+    @cached_property
+    def _far_at_pilot(self) -> Floats:
+        return self._far.ordered_overlap(self._pilot)

@@ -6,23 +6,25 @@ the band sets in smoothly, D soon reaches its limit, and only neighbouring times
 """
 
 import math
+from functools import cache, partial
 
 import numpy as np
 
 from qddsim.base.arrays import Floats
-from qddsim.model.spectrum_panels import POINTS, TO_SERIES, WEIGHTS, SpectrumPanels
+from qddsim.model.spectrum_panels import SpectrumPanels
 from qddsim.model.structure_function import (
     FADE,
     StructureFunction,
+    interpolated_at,
+    of_band,
     sum_over_pairs,
     tabulated,
     values_at,
 )
 from qddsim.model.toggling_frame import SwitchingFunction
 
-_ACCURACY = 3e-4
-"""The share by which a table of D may move this band's overlap: about a third of the 0.1% aimed at.
-"""
+_ACCURACY = 5e-5
+"""The share by which a table of D may move this band's overlap: 5% of the 0.1% aimed at."""
 _SAMPLE_ROWS = 48
 """The number of times on which a table is checked. A round figure, which keeps the check cheap."""
 _MOST_TABLE_WORK = 3e7
@@ -37,6 +39,13 @@ _LAG_SAMPLES = 1 + (FADE - 1) * (np.arange(6) * 0.618034 % 1)
 """The multiples of a reach at which D is examined. Steps of the golden ratio keep them from all
 falling on the zeros of an oscillation.
 """
+_ACROSS_THE_STEP = np.linspace(1, 2, 7)
+"""Edges of panels that resolve the step of `far_share`, in units of low."""
+
+
+def damping(omega: Floats, blur: float) -> Floats:
+    """⟨cos ω(ε₁ − ε₂)⟩, for two independent normal misses of standard deviation `blur`."""
+    return np.asarray(np.exp(-((omega * blur) ** 2)))
 
 
 def far_share(omega: Floats, low: float) -> Floats:
@@ -49,24 +58,21 @@ def far_share(omega: Floats, low: float) -> Floats:
 
 
 class FarBand:
-    """The spectrum above `low` rad/s, or if `smooth`, its `far_share`."""
+    """The spectrum above `low` rad/s, or if `smooth`, its `far_share`. It is damped by `blur`."""
 
-    def __init__(self, panels: SpectrumPanels, low: float, *, smooth: bool) -> None:
+    def __init__(self, panels: SpectrumPanels, low: float, blur: float, *, smooth: bool) -> None:
         edges = panels.between(low, panels.edges[-1])
         if smooth:
-            edges = np.union1d(edges, np.linspace(low, 2 * low, 7))
-        half = np.diff(edges)[:, None] / 2
-        omega = edges[:-1, None] + half * (1 + POINTS)
-        values = panels.density(omega) / omega**2 * half / math.pi
-        if smooth:
-            values *= far_share(omega, low)
-        table = np.c_[
-            edges[:-1, None] + half, half, 2 * values @ TO_SERIES, omega, values * WEIGHTS
-        ]
-        kept, beyond = np.ascontiguousarray(table[values.any(axis=1)]), float(panels.beyond)
-        self._structure = StructureFunction(kept, beyond, float(kept[:, 2].sum()) + beyond)
+            edges = np.union1d(edges, low * _ACROSS_THE_STEP)
+
+        def share(omega: Floats) -> Floats:
+            return damping(omega, blur) * (far_share(omega, low) if smooth else 1.0)
+
+        self._structure = of_band(panels, edges, share)
         self._step = (0.125 if smooth else 0.25) / low
-        self._low, self.is_empty = low, not len(kept)
+        self._tabulated = cache(partial(_table, self._structure))
+        """Copies of this band share their tables."""
+        self._low, self.is_empty = low, not len(self._structure.panels)
 
     def pairs(self, switching: SwitchingFunction) -> int:
         """How many pairs of the first schedule's times are within reach."""
@@ -76,8 +82,13 @@ class FarBand:
 
     def cost(self, switching: SwitchingFunction) -> float:
         """The rough time per schedule, in nanoseconds."""
-        each = 15.0 if self._structure.spline.size else 40.0 * len(self._structure.panels)
-        return self.pairs(switching) * each
+        if self._structure.spline.size:
+            return self.tabulated_cost(switching)
+        return self.pairs(switching) * (50.0 + 6.0 * len(self._structure.panels))
+
+    def tabulated_cost(self, switching: SwitchingFunction) -> float:
+        """`cost`, were there a table."""
+        return 5.0 * self.pairs(switching)
 
     def overlap(self, switching: SwitchingFunction) -> Floats:
         """The covariance of the error's components, averaged over the columns."""
@@ -103,17 +114,12 @@ class FarBand:
         count = math.log(max(1.0, (times[-1] - times[0]) * self._low / _LEAST_REACH), FADE)
         reaches = _LEAST_REACH / self._low * FADE ** np.arange(math.ceil(count))
         lags = reaches[:, None] * _LAG_SAMPLES
-
-        def distance_from_limit(shift: float) -> Floats:
-            values = values_at(np.abs(lags + shift).ravel(), self._structure)
-            return np.asarray(self._structure.limit - values.reshape(lags.shape))
-
-        middle = distance_from_limit(0.0)
+        shifts = width * np.array([0.0, 1.0, -1.0, 0.62, -0.62] if width else [0.0])
+        shifted = np.abs(lags + shifts[:, None, None])
+        middle, *sides = self._structure.limit - values_at(shifted, self._structure)
         error_per_pair = flip**2 * np.abs(middle)
-        for shift in (width, 0.62 * width) if width else ():
-            error_per_pair += 4 * np.abs(
-                distance_from_limit(shift) - 2 * middle + distance_from_limit(-shift)
-            )
+        for later, earlier in zip(sides[::2], sides[1::2], strict=True):
+            error_per_pair += 4 * np.abs(later - 2 * middle + earlier)
         further = [times.searchsorted(times - reach + width).sum() for reach in reaches]
         pairs = -np.diff(further, append=0)
         lost = np.cumsum((2 * pairs * error_per_pair.max(axis=1))[::-1])[::-1]
@@ -140,14 +146,20 @@ class FarBand:
         lags = longest * np.linspace(0.013, 0.997, 41) ** 3
         values, step, density = values_at(lags, exact), self._step, 8.0
         while longest / step < most:
-            table = tabulated(exact, longest, step, density)
-            missed = np.abs(values_at(lags, table) - values).max()
+            table = self._tabulated(exact.reach, longest, step, density)
+            missed = np.abs(interpolated_at(lags, table) - values).max()
             found = [2 * sum_over_pairs(*sample, table).trace() for sample in samples]
             close = missed <= 10 * _ACCURACY * exact.limit + allowance / rows
             if close and np.all(np.abs(found - overlaps) <= tolerances):
                 self._structure = table
                 return
             step, density = step / 4, density * 2
+
+
+def _table(
+    structure: StructureFunction, reach: float, longest: float, step: float, density: float
+) -> StructureFunction:
+    return tabulated(structure._replace(reach=reach), longest, step, density)
 
 
 def _sample(switching: SwitchingFunction, stride: int) -> tuple[Floats, Floats]:

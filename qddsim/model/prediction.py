@@ -158,7 +158,7 @@ def _expm1(matrix: Floats) -> Floats:
     halvings = max(0, math.frexp(np.abs(matrix).sum())[1] + 2)
     small, change = matrix / 2.0**halvings, np.zeros_like(matrix)
     for order in range(14, 0, -1):
-        change = small @ (np.eye(len(matrix)) + change) / order
+        change = (small + small @ change) / order
     for _ in range(halvings):
         change = 2 * change + change @ change
     return change

@@ -1,20 +1,28 @@
 """A study's moments for given schedules, with its pulses cut into more or fewer pieces."""
 
 import math
-from functools import cached_property
+from collections.abc import Callable, Hashable
+from functools import cached_property, partial
+from typing import Self
 
 import numpy as np
 
 from qddsim.base.arrays import Floats
 from qddsim.base.errors import InputError
+from qddsim.base.remembering import remembered
 from qddsim.control.losses import has_losses, loss_shares
 from qddsim.control.pulse_train import PulseTrain
 from qddsim.control.schedules import Schedules
 from qddsim.model import magnus
+from qddsim.model.axis_noise import AxisNoise
+from qddsim.model.axis_overlap import AxisOverlap
+from qddsim.model.condensed_pulses import CondensedFrame
+from qddsim.model.gaussian_misses import of_steady_field
 from qddsim.model.moments import SIZE, Moments
-from qddsim.model.overlap import AxisNoise, FastBands, as_matrix, as_vectors
-from qddsim.model.stepped_frame import frame_of
-from qddsim.model.toggling_frame import GENERATORS, SwitchingFunction, decay_generator
+from qddsim.model.overlap import as_matrix, as_vectors
+from qddsim.model.schedule_draws import Batch
+from qddsim.model.stepped_frame import Frame, frame_of
+from qddsim.model.toggling_frame import GENERATORS, TogglingFrame, decay_generator
 from qddsim.study.study import Study
 
 _PIECE_ACCURACY = 3e-4
@@ -31,8 +39,12 @@ _MOST_ROWS = 600_000
 """The most times in a switching function. This and the limit on the pieces per pulse are round
 figures that bound time and memory.
 """
-_MANY_SCHEDULES = 1000
-"""A round guess at the schedules in an average. It decides whether a table is worth making."""
+_NODES = (4, 6, 10, 16)
+"""The nodes of condensed pulses, level by level. Four are exact where D is a cubic, as it nearly is
+for slow Lorentzian noise. Noise that needs more than the last swings many times within a pulse, and
+gets the pieces themselves."""
+_MOST_CONDENSED = 512
+"""The most pieces that are condensed. A round figure, as the work grows with their square."""
 _KNOTS_OF_A_SIGNAL = 2**14
 """Signals on two axes are followed through so many times. That gives their commutator to 0.2% for
 up to 300 cycles, and it falls as the cycles grow."""
@@ -55,177 +67,215 @@ def first_pieces(study: Study) -> int:
 
 
 class PulseResolution:
-    """The model with each pulse cut into `pieces`. The `pilot` is one typical schedule."""
+    """The model with each pulse cut into `pieces`. The `pilot` is one typical schedule.
 
-    def __init__(self, study: Study, noise: list[AxisNoise], pilot: Schedules, pieces: int) -> None:
+    Given `nodes`, plain pulses that have more pieces are condensed into those.
+    """
+
+    def __init__(
+        self, study: Study, noise: list[AxisNoise], pilot: Batch, pieces: int, nodes: int = 0
+    ) -> None:
         self._study, self._noise, self._pilot = study, noise, pilot
-        self.train = PulseTrain.of(study)
-        self.control = frame_of(self.train, pieces)
+        self.train = train = PulseTrain.of(study)
+        self.is_condensed = 0 < nodes <= pieces and train.is_plain and train.has_finite_pulses
+        frame: Callable[[], Frame] = partial(frame_of, train, pieces)
+        if self.is_condensed:
+            frame = partial(CondensedFrame, train.pulse, train.axes, pieces, nodes)
+        # Any other frame may be too large to keep.
+        key = frame_of, pilot.key, pieces, nodes
+        self.control = remembered(key, frame) if train.is_plain else frame()
+        self._overlaps = [AxisOverlap(each, train, self.control, pilot) for each in noise]
+        self._with_means = [each for each in noise if each.has_mean]
+        means = (each.mean_token for each in self._with_means)
+        self._key = PulseResolution, self.control.pieces, self.control.rows, *means
         self.reference = np.zeros(3)
         """The origin from which the error vector is measured, so that its variance keeps its
         digits.
         """
 
-    def in_pieces(self, pieces: int) -> "PulseResolution":
-        return PulseResolution(self._study, self._noise, self._pilot, pieces)
+    def in_pieces(self, pieces: int, nodes: int = 0) -> "PulseResolution":
+        return PulseResolution(self._study, self._noise, self._pilot, pieces, nodes)
 
-    @cached_property
-    def _bands(self) -> list[FastBands]:
-        return [
-            FastBands(
-                noise,
-                self.control.switching(self._pilot, noise.axis),
-                finite=self.control.pieces > 0,
-            )
-            for noise in self._noise
-        ]
+    def _once(self, name: Hashable, batch: Batch, compute: Callable[[Batch], Floats]) -> Floats:
+        """For what depends on the control and the noise's means, and on what `name` holds."""
+        return remembered((self._key, name, batch.key), lambda: compute(batch))
 
     @cached_property
     def slow_cost(self) -> float:
         """The rough time per schedule of the slow band and the decay, in nanoseconds."""
         decay = 25.0 * self.control.rows * any(self._study.lindblad.rates)
-        return decay + sum(
-            noise.slow_cost(self.control.switching(self._pilot, noise.axis))
-            for noise in self._noise
-        )
-
-    @property
-    def fast_cost(self) -> float:
-        return sum(bands.cost for bands in self._bands)
+        return decay + sum(each.slow_cost for each in self._overlaps)
 
     def cost_of_many(self) -> float:
-        """`fast_cost`, once the bands are made ready for many schedules."""
-        for bands in self._bands:
-            bands.prepare_for(_MANY_SCHEDULES)
-        return self.fast_cost
+        """That of the fast bands, once they are made ready for many schedules."""
+        return sum(each.cost_of_many for each in self._overlaps)
 
     @cached_property
     def covariance_at_pilot(self) -> Floats:
-        return sum((bands.whole_at_pilot() for bands in self._bands), np.zeros((3, 3)))
+        """If the noise has a blur, this is the whole covariance, over the misses too."""
+        steady = self._missed_by_means
+        return sum((each.at_pilot() for each in self._overlaps), steady + steady.T)
 
-    def coherent(self, schedules: Schedules) -> Floats:
+    @cached_property
+    def _missed_by_means(self) -> Floats:
+        """What a blur adds to the means' overlap over t₁ > t₂."""
+        if not (self._with_means and (blur := self._noise[0].blur)):
+            return np.zeros((3, 3))
+        assert isinstance(self.control, TogglingFrame)
+        jumps = (
+            each.mean * as_vectors(self._pilot.switching(self.control, each.axis).jumps[:, :, 0])
+            for each in self._with_means
+        )
+        return of_steady_field(np.sum(list(jumps), axis=0), self.control.path.marks.size, blur)
+
+    def coherent(self, batch: Batch) -> Floats:
         """C¹, by component and schedule."""
-        error = np.zeros((3, schedules.durations.size))
-        for noise in self._noise:
-            if noise.has_mean:
-                error += noise.coherent(self.control.switching(schedules, noise.axis))
-        return error
+        errors = (n.coherent(batch.switching(self.control, n.axis)) for n in self._with_means)
+        return sum(errors, np.zeros((3, batch.schedules.durations.size)))
 
-    def measure(self, schedules: Schedules, *, slow: bool, fast: bool) -> Floats:
-        """The flat `Moments`, averaged over `schedules`.
+    def mean_coherent(self, batch: Batch) -> Floats:
+        """C¹, averaged over schedules that have no weights."""
+        if not self._with_means:
+            return np.zeros(3)
+        return self._once("mean", batch, lambda batch: self.coherent(batch).mean(axis=1))
 
-        `fast` includes the passband and the far band. `slow` includes the slow band, the coherent
-        error and the decay.
+    def measure(self, batch: Batch, *, slow: bool, fast: bool) -> Floats:
+        """The flat `Moments`, averaged over the schedules.
+
+        `fast` includes the passband and the far band. `slow` includes the slow band, and all that
+        `measure_steady` has.
         """
-        flat = np.zeros(SIZE)
-        moments, count = Moments.of(flat), schedules.durations.size
-        error = np.repeat(-self.reference[:, None], count, axis=1)
-        for index, noise in enumerate(self._noise):
-            switching = self.control.switching(schedules, noise.axis)
-            weighted = switching.weighted(schedules.weights)
+        flat = self.measure_steady(batch) if slow else np.zeros(SIZE)
+        second = Moments.of(flat).second
+        for overlap in self._overlaps:
             if slow:
-                moments.second[:] += noise.slow_part(weighted)
-            if slow and noise.has_mean:
-                error += noise.coherent(switching)
+                second += overlap.slow(batch)
             if fast:
-                moments.second[:] += self._bands[index].part(weighted)
-        if slow:
-            moments.first[:] = _weighted(error, schedules).mean(axis=1)
-            moments.second[:] += _weighted(error, schedules) @ error.T / count
-            self._add_decay(schedules, moments.decay)
+                second += overlap.fast(batch)
         return flat
 
-    def measure_pulse_errors(self, schedules: Schedules) -> Floats:
-        """The mean `Moments` of angle and gate errors, which do not depend on the pieces."""
-        flat = np.zeros(SIZE)
-        moments, count = Moments.of(flat), schedules.durations.size
-        if has_losses(self._study):
-            moments.losses[:] = _weighted(
-                np.array(loss_shares(self._study, schedules)), schedules
-            ).mean(axis=1)
-        if self._study.pulse.angle_error or self.train.pulse.has_quadrature:
-            residuals = _weighted(self.control.residuals(schedules).T, schedules).T
-            moments.residual[:] = residuals.mean(axis=0)
-            error = self.coherent(schedules)
-            error -= np.average(error, axis=1, weights=schedules.weights, keepdims=True)
-            weighted = np.tensordot(error, residuals, 1) / count
-            moments.coupling[:] = (weighted @ GENERATORS).sum(axis=0)
+    def measure_steady(self, batch: Batch) -> Floats:
+        """The mean `Moments` of the coherent error and of the decay."""
+        flat, lindblad = np.zeros(SIZE), self._study.lindblad
+        if self._with_means:
+            flat += self._once(self.reference.tobytes(), batch, self._coherent_moments)
+        if any(lindblad.rates):
+            name = "decay", *lindblad.rates, lindblad.equilibrium
+            Moments.of(flat).decay[:] = self._once(name, batch, self._decay)
         return flat
 
-    def _add_decay(self, schedules: Schedules, decay: Floats) -> None:
-        if not any(self._study.lindblad.rates):
-            return
-        pole = self.control.switching(schedules, "z")
+    def _coherent_moments(self, batch: Batch) -> Floats:
+        flat, error = np.zeros(SIZE), self.coherent(batch) - self.reference[:, None]
+        moments, weighted = Moments.of(flat), _weighted(error, batch.schedules)
+        moments.first[:] = weighted.mean(axis=1)
+        moments.second[:] = weighted @ error.T / error.shape[1]
+        return flat
+
+    def _decay(self, batch: Batch) -> Floats:
+        pole, schedules = batch.switching(self.control, "z"), batch.schedules
         lengths = _weighted(np.diff(pole.times, axis=0), schedules) / schedules.durations.size
         flat = pole.values.reshape(len(pole.values), -1)
         square = as_matrix((flat * lengths.ravel()) @ flat.T)
+        if isinstance(self.control, CondensedFrame):
+            square += self.control.over_pulses(self.control.square_correction("z"), schedules, "z")
         area = _weighted(as_vectors(pole.area), schedules).mean(axis=1)
-        decay[:] = decay_generator(self._study.lindblad, float(lengths.sum()), square, area)
+        return decay_generator(self._study.lindblad, float(lengths.sum()), square, area)
 
-    def second_order(self, schedule: Schedules) -> Floats:
+    def measure_pulse_errors(self, batch: Batch) -> Floats:
+        """The mean `Moments` of angle and gate errors, which do not depend on the pieces."""
+        flat, study = np.zeros(SIZE), self._study
+        if study.pulse.angle_error or self.train.pulse.has_quadrature:
+            flat += self._once("residual", batch, self._residual_moments)
+        if has_losses(study):
+            name = "losses", study.lindblad.leakage_rate
+            Moments.of(flat).losses[:] = self._once(name, batch, self._losses)
+        return flat
+
+    def _losses(self, batch: Batch) -> Floats:
+        shares = np.array(loss_shares(self._study, batch.schedules))
+        return np.asarray(_weighted(shares, batch.schedules).mean(axis=1))
+
+    def _residual_moments(self, batch: Batch) -> Floats:
+        flat, schedules = np.zeros(SIZE), batch.schedules
+        moments, residuals = Moments.of(flat), self.control.residuals(schedules)
+        residuals = _weighted(residuals.T, schedules).T
+        moments.residual[:] = residuals.mean(axis=0)
+        if self._with_means:
+            error = self.coherent(batch)
+            error -= np.average(error, axis=1, weights=schedules.weights, keepdims=True)
+            weighted = np.tensordot(error, residuals, 1) / schedules.durations.size
+            moments.coupling[:] = (weighted @ GENERATORS).sum(axis=0)
+        return flat
+
+    def second_order(self, schedule: Batch) -> Floats:
         """The mean second Magnus term of one schedule, in radians."""
-        paths = [self.control.switching(schedule, noise.axis) for noise in self._noise]
-        if all(len(path.values) == 1 for path in paths):
-            return np.zeros(3)
-        steps = [path.values[:, :, 0] * np.diff(path.times[:, 0]) for path in paths]
-        reaches = (np.ptp(np.c_[np.zeros(len(s)), s.cumsum(axis=1)], axis=1) for s in steps)
-        farthest = (float(np.linalg.norm(reach)) for reach in reaches)
-        share = magnus.kept_share(sum(map(AxisNoise.square_angle, self._noise, farthest)))
+        share = magnus.kept_share(sum(each.square_angle(schedule) for each in self._overlaps))
         if share == 0:
             return np.zeros(3)
-        ordered = self._ordered_means(paths)
-        for noise, bands, path in zip(self._noise, self._bands, paths, strict=True):
-            if len(path.values) == 3:
-                ordered += magnus.by_quadrature(path, *noise.slow) + bands.ordered_part(path)
+        ordered = sum((each.ordered(schedule) for each in self._overlaps), self._missed_by_means)
+        if self._with_means:
+            ordered = ordered + self._once("ordered", schedule, self._ordered_means)
         return share * magnus.turn_of(ordered)
 
-    def _ordered_means(self, paths: list[SwitchingFunction]) -> Floats:
+    def _ordered_means(self, schedule: Batch) -> Floats:
         """The part of the second Magnus term that the means of all axes make together."""
+        frame = frame_of(self.train, self.control.pieces) if self.is_condensed else self.control
+        paths = [schedule.switching(frame, each.axis) for each in self._with_means]
         times = knots = paths[0].times[:, 0]
-        if len(paths) > 1 and any(noise.has_signal for noise in self._noise):
+        if len(self._noise) > 1 and any(each.signals for each in self._with_means):
             knots = np.union1d(times, np.linspace(0, times[-1], _KNOTS_OF_A_SIGNAL))
         piece = (times.searchsorted(knots[:-1], "right") - 1).clip(max=times.size - 2)
         errors = np.zeros((3, piece.size))
-        for noise, path in zip(self._noise, paths, strict=True):
-            if noise.has_mean:
-                errors += as_vectors(path.values[:, piece, 0]) * np.diff(noise.mean_phase(knots))
+        for noise, path in zip(self._with_means, paths, strict=True):
+            errors += as_vectors(path.values[:, piece, 0]) * np.diff(noise.mean_phase(knots))
         return magnus.of_increments(errors)
+
+    @property
+    def _rounding(self) -> float:
+        return sum(each.rounding for each in self._overlaps)
 
     def agrees_with(self, coarser: "PulseResolution") -> bool:
         """Whether the pilot's cumulants are the same as at a coarser level."""
         duration, variance = self._study.sequence.longest, self.covariance_at_pilot.trace()
-        power = sum(noise.slow[1].sum() + noise.mean**2 for noise in self._noise)
-        floor, mean = 1e-28 * power * duration**2, self.coherent(self._pilot)
-        moved = ((mean - coarser.coherent(self._pilot)) ** 2).sum()
+        power = sum(each.power * each.slow[1].sum() + each.mean**2 for each in self._noise)
+        floor, mean = 1e-28 * power * duration**2, self.mean_coherent(self._pilot)
+        moved = ((mean - coarser.mean_coherent(self._pilot)) ** 2).sum()
         change = np.abs(self.covariance_at_pilot - coarser.covariance_at_pilot)
         # |+⟩ is sensitive only to y and z, which may be a tiny part of the whole error.
         visible = self.covariance_at_pilot[1:, 1:].trace() + (mean[1:] ** 2).sum()
-        unseen = (
-            floor + _LEAST_VISIBLE_SHARE * variance + sum(bands.rounding for bands in self._bands)
-        )
+        unseen = floor + _LEAST_VISIBLE_SHARE * variance + self._rounding
         return bool(
             change.max() <= _PIECE_ACCURACY * variance + floor
             and change[1:, 1:].max() <= _PIECE_ACCURACY * visible + unseen
             and moved <= _PIECE_ACCURACY**2 * (variance + (mean**2).sum()) + floor + 1e-24
         )
 
-    def check(self, most_work: float) -> None:
-        """Refuse a level that would take too long, or that rounding would spoil."""
-        pulses, pieces = self._pilot.starts.shape[0], self.control.pieces
-        most = _MOST_ROWS if self.train.is_drive else _MOST_PIECES
-        if pieces > most or self.control.rows > _MOST_ROWS or self.fast_cost > most_work:
+    def fault(self, most_work: float) -> str | None:
+        """Why this level would take too long, or why rounding would spoil it."""
+        pulses, pieces = self.train.targets.size, self.control.pieces
+        rows = pulses * (pieces + 1) if self.is_condensed else self.control.rows
+        is_large = (
+            pieces > (_MOST_ROWS if self.train.is_drive else _MOST_PIECES) or rows > _MOST_ROWS
+        )
+        if is_large or sum(each.fast_cost for each in self._overlaps) > most_work:
             if self.train.is_drive:
-                raise InputError("a drive of so many cycles is beyond the model's limit of work")
+                return "a drive of so many cycles is beyond the model's limit of work"
             cut = f" in {pieces} pieces each" if pieces else ""
-            raise InputError(
+            return (
                 f"{pulses} pulses{cut}, under this spectrum, are beyond the model's limit of work"
             )
-        rounding = sum(bands.rounding for bands in self._bands)
-        if pieces and rounding > _MOST_ROUNDING * abs(self.covariance_at_pilot.trace()):
-            raise InputError(
+        if pieces and self._rounding > _MOST_ROUNDING * abs(self.covariance_at_pilot.trace()):
+            return (
                 f"pulses of {self.train.pulse.width:.3g} s are too short beside the idle time "
                 "for the model to keep its digits under this noise"
             )
+        return None
+
+    def checked(self, most_work: float) -> Self:
+        """Raises `InputError` if the level has a `fault`."""
+        if reason := self.fault(most_work):
+            raise InputError(reason)
+        return self
 
 
 def _weighted(values: Floats, schedules: Schedules) -> Floats:
@@ -234,16 +284,29 @@ def _weighted(values: Floats, schedules: Schedules) -> Floats:
 
 
 def refine_pieces(
-    level: PulseResolution, most_work: float
+    study: Study, noise: list[AxisNoise], pilot: Batch, most_work: float
 ) -> tuple[PulseResolution, PulseResolution]:
     """Cut the pulses finer until the pilot's cumulants converge. Returns the last two levels."""
-    level.check(most_work)
+    first = pieces = first_pieces(study)
+    if _NODES[0] <= first <= _MOST_CONDENSED // 2 and PulseTrain.of(study).is_plain:
+        level = PulseResolution(study, noise, pilot, first, _NODES[0])
+        for nodes in _NODES[1:]:
+            if (pieces := _finer(pieces)) > _MOST_CONDENSED or level.fault(most_work):
+                break
+            finer = level.in_pieces(pieces, nodes)
+            if not finer.fault(most_work) and finer.agrees_with(level):
+                return level, finer
+            level = finer
+    level = PulseResolution(study, noise, pilot, first).checked(most_work)
     if level.control.pieces == 0 or (level.control.rows == 2 and not level.train.is_drive):
         return level, level
     while True:
-        # An odd count shows what the symmetry of a pulse would hide from an even one.
-        finer = level.in_pieces(2 * level.control.pieces + 1)
-        finer.check(most_work)
+        finer = level.in_pieces(_finer(level.control.pieces)).checked(most_work)
         if finer.agrees_with(level):
             return level, finer
         level = finer
+
+
+def _finer(pieces: int) -> int:
+    """An odd count shows what the symmetry of a pulse would hide from an even one."""
+    return 2 * pieces + 1

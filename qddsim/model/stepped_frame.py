@@ -58,7 +58,10 @@ def halfway_in_frame(rotations: Floats, vectors: Floats) -> Floats:
     return parts[1, :, 1::3, 0].T.copy()
 
 
-def frame_of(train: PulseTrain, pieces: int) -> TogglingFrame | SteppedFrame:
+Frame = TogglingFrame | SteppedFrame
+
+
+def frame_of(train: PulseTrain, pieces: int) -> Frame:
     """The toggling frame of the control, by the quicker way if it is plain π pulses."""
     if train.is_plain:
         return TogglingFrame(train.pulse, train.axes, pieces)

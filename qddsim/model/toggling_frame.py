@@ -9,6 +9,7 @@ replaced by its exact mean over each of a few pieces.
 import math
 from dataclasses import dataclass
 from functools import cached_property, lru_cache, partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -94,9 +95,22 @@ def _cuts(pulse: Pulse, pieces: int) -> tuple[Floats, Floats]:
     return segments, np.concatenate([*starts, segments[-1:]])
 
 
+class PulsePath(NamedTuple):
+    """A pulse about x, as pieces in which the frame stands still."""
+
+    marks: Floats
+    """The edges of the pieces, in seconds from its start."""
+    means: Floats
+    """Each piece's mean rotation."""
+    drives: Floats
+    """Each piece's mean drive in the toggling frame, as a share of the strongest."""
+    whole: Floats
+    """The rotation by the whole pulse."""
+
+
 @lru_cache(maxsize=32)
-def _within_pulse(pulse: Pulse, pieces: int) -> tuple[Floats, Floats, Floats, Floats]:
-    """Each piece's offset, mean rotation and mean drive, and the rotation of the whole pulse."""
+def within_pulse(pulse: Pulse, pieces: int) -> PulsePath:
+    """The pulse cut into about `pieces`. With no pieces, it acts at once, at its centre."""
     shares, angles, phases = pulse.segments()
     segments, cuts = _cuts(pulse, pieces)
     edges = np.union1d(segments, cuts)
@@ -114,8 +128,10 @@ def _within_pulse(pulse: Pulse, pieces: int) -> tuple[Floats, Floats, Floats, Fl
     lengths = part * shares[segment]
     totals, firsts = np.bincount(piece, lengths), np.flatnonzero(np.diff(piece, prepend=-1))
     weights = lengths / totals[piece]
-    return (
-        pulse.width * (np.cumsum(totals) - totals),
+    if not pieces:
+        return PulsePath(np.full(1, pulse.width / 2), means[:0], drives[:0], frames[-1])
+    return PulsePath(
+        pulse.width * np.append(np.cumsum(totals) - totals, 1.0),
         np.add.reduceat(weights[:, None, None] * means, firsts),
         np.add.reduceat(weights[:, None] * drives, firsts),
         frames[-1],
@@ -125,23 +141,22 @@ def _within_pulse(pulse: Pulse, pieces: int) -> tuple[Floats, Floats, Floats, Fl
 class TogglingFrame:
     """The frame of a sequence whose pulses have the azimuths `axes`, in radians.
 
-    Each pulse is cut into about `pieces`. With no pieces, it acts at once, at its centre.
+    Each pulse is cut into about `pieces`, or follows a `path` that stands in for those.
     """
 
-    def __init__(self, pulse: Pulse, axes: Floats, pieces: int) -> None:
+    def __init__(
+        self, pulse: Pulse, axes: Floats, pieces: int, path: PulsePath | None = None
+    ) -> None:
         self._pulse, self.pieces = pulse, pieces if pulse.width else 0
-        offsets, means, drives, whole = _within_pulse(pulse, self.pieces)
-        inside = slice(None if self.pieces else 0)
-        self._marks = np.r_[offsets, pulse.width] if self.pieces else np.full(1, pulse.width / 2)
-        self._means, self._drives = means[inside], drives[inside]
-        self.rows = axes.size * self._marks.size + 2
+        self.path = path or within_pulse(pulse, self.pieces)
+        self.rows = axes.size * self.path.marks.size + 2
         """The number of times in a `SwitchingFunction`."""
         # Sequences have few distinct axes, so each is worked out once.
         distinct, kinds = np.unique(axes, return_inverse=True)
         self._kinds = kinds.astype(np.int32)
         distinct = distinct[:, None, None]
         self._frames = _rotation(np.array([0.0, 0.0, 1.0]), np.sin(distinct), 1 - np.cos(distinct))
-        self._actual = self._about_each_axis(whole)
+        self._actual = self._about_each_axis(self.path.whole)
         self._ideal = self._about_each_axis(np.diag([1.0, -1.0, -1.0]))
 
     def _about_each_axis(self, matrix: Floats) -> Floats:
@@ -150,7 +165,7 @@ class TogglingFrame:
     def switching(self, schedules: Schedules, axis: Axis) -> SwitchingFunction:
         """The switching function of noise on `axis`, for each schedule."""
         slots, count = schedules.starts.shape
-        marks = self._marks
+        marks = self.path.marks
         times = np.empty((slots * marks.size + 2, count))
         times[0], times[-1] = 0.0, schedules.durations
         edges = times[1:-1].reshape(slots, marks.size, count)
@@ -160,15 +175,24 @@ class TogglingFrame:
             # Empty slots come last and take no time, so their signs do not matter.
             signs = (-1.0) ** np.arange(slots + 1)
             return SwitchingFunction(times, np.broadcast_to(signs[:, None], (1, slots + 1, count)))
-        direction = np.array(_DIRECTIONS[axis], dtype=float)
+        pieces = self.path.drives if axis == "amplitude" else self.path.means.reshape(-1, 9)
+        inside = pieces @ self._from_pulse(axis)
+        return SwitchingFunction(times, self._carried(schedules, _DIRECTIONS[axis], inside))
+
+    def _from_pulse(self, axis: Axis) -> Floats:
+        """For each kind of pulse, the matrix that takes a piece of the path to y before it."""
+        back = self._frames.transpose(0, 2, 1)
         if axis == "amplitude":
-            inside = np.einsum("kab,pb->kpa", self._frames, self._drives)
-        else:
-            local = direction @ self._frames
-            inside = np.einsum("kab,pcb,kc->kpa", self._frames, self._means, local)
-        values = np.zeros((3, len(times) - 1, count))
-        self._propagate(schedules, self._actual, direction, np.ascontiguousarray(inside), values)
-        return SwitchingFunction(times, values)
+            return back
+        local = np.array(_DIRECTIONS[axis]) @ self._frames
+        return np.asarray((local[:, :, None, None] * back[:, None]).reshape(-1, 9, 3))
+
+    def _carried(self, schedules: Schedules, between: tuple[int, ...], inside: Floats) -> Floats:
+        """A vector `between` the pulses and each kind's vectors `inside`, in the frame."""
+        slots, count = schedules.starts.shape
+        values = np.zeros((3, slots * (inside.shape[1] + 1) + 1, count))
+        self._propagate(schedules, self._actual, np.array(between, float), inside, values)
+        return values
 
     def residuals(self, schedules: Schedules) -> Floats:
         """For each schedule, the rotation left once the ideal pulses are undone, less 1."""

@@ -48,11 +48,10 @@ class Spec(BaseModel):
     @classmethod
     def _refuse_unknown_keys(cls, data: Any) -> Any:
         if isinstance(data, Mapping):
+            known = cls.model_fields
             for key, value in data.items():
-                if key not in cls.model_fields:
-                    raise FieldError(
-                        str(key), value, f"unknown key; {suggest(key, cls.model_fields)}"
-                    )
+                if key not in known:
+                    raise FieldError(str(key), value, f"unknown key; {suggest(key, known)}")
         return data
 
 

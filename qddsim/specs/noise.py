@@ -176,15 +176,16 @@ def density(source: Noise, omega: Floats) -> Floats:
             raw = np.asarray(source.spectrum(flat))
         if np.iscomplexobj(raw):
             raise TypeError("it is complex")
-        values = np.broadcast_to(raw.astype(float, copy=False), flat.shape)
+        values = raw.astype(float, copy=False)
+        if values.shape != flat.shape:
+            values = np.broadcast_to(values, flat.shape)
     except Exception as error:
         raise InputError(
             f"the spectrum of {source.kind!r} should take an array of ω and return as many real "
             f"numbers, but: {type(error).__name__}: {error}"
         ) from error
-    bad = ~((values >= 0) & (values < math.inf))
-    if bad.any():
-        first = int(bad.argmax())
+    if not 0 <= values.min(initial=0.0) <= values.max(initial=0.0) < math.inf:
+        first = int(((values >= 0) & (values < math.inf)).argmin())
         problem = "negative" if values[first] < 0 else "not finite"
         raise InputError(
             f"the spectrum of {source.kind!r} is {problem} ({values[first]:.3g}) "
@@ -217,9 +218,10 @@ def span(sources: Iterable[Noise], duration: float) -> tuple[float, float]:
 def check_source(source: Noise, duration: float) -> None:
     """Refuse a source whose phase over `duration` has no finite mean and variance."""
     low, high = span([source], duration)
-    omega = np.geomspace(low, high, 24 * math.ceil(math.log10(high / low)))
-    density(source, np.concatenate([omega, corners([source])]))
-    slowest, slow, fast, fastest = density(source, np.array([low, 2 * low, high / 2, high]))
+    count = 24 * math.ceil(math.log10(high / low))
+    between = low * np.exp(math.log(high / low) / count * np.arange(count))
+    omega = np.concatenate([between, corners([source]), [low, 2 * low, high / 2, high]])
+    slowest, slow, fast, fastest = density(source, omega)[-4:]
     if slowest > 1.999 * slow:
         raise InputError(
             f"the spectrum of {source.kind!r} diverges at 0 Hz, as 1/f or faster: "

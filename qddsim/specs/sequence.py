@@ -6,6 +6,7 @@ from itertools import chain
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 from pydantic import (
     AfterValidator,
     BeforeValidator,
@@ -100,6 +101,12 @@ _KEYS: dict[str, tuple[str, ...]] = {
     for kind, family in CATALOGUE.items()
 }
 """The keys that each kind may have. It needs the first, unless it has an `order` or is a drive."""
+
+
+def _cycled(values: ArrayLike, count: int) -> Floats:
+    """`count` numbers that run through `values` again and again."""
+    cycle = np.array(values, dtype=float, ndmin=2)
+    return cycle.repeat(-(-count // max(cycle.size, 1)), axis=0).ravel()[:count]
 
 
 class Sequence(TableSettings):
@@ -261,11 +268,11 @@ class Sequence(TableSettings):
         angle = CATALOGUE[self.kind].angle if self.kind in CATALOGUE else math.pi
         poles = [_POLES[axis] if isinstance(axis, str) else 0.0 for axis in self.axes or (0.0,)]
         angles = 0.0 if self.kind == "drive" else self.angles or angle
-        return np.resize(angles, count), np.resize(poles, count)
+        return _cycled(angles, count), _cycled(poles, count)
 
     def pulse_widths(self, count: int, usual: float) -> Floats:
         """The width in seconds of each of the `count` targets, if `pulse.width` is `usual`."""
-        return np.resize(0.0 if self.kind == "drive" else self.widths or usual, count)
+        return _cycled(0.0 if self.kind == "drive" else self.widths or usual, count)
 
     def targets(self) -> tuple[Floats, Floats]:
         """The ideal pulse times (s) over the longest idle time, and each axis's angle from x.
@@ -278,14 +285,14 @@ class Sequence(TableSettings):
             shares, axes = CATALOGUE[self.kind].pattern(self._pulses_per_cycle())
             if self.pulses not in (None, shares.size):
                 shares = CATALOGUE[self.kind].pattern(self.pulses or 0)[0]
-            return shares * self.longest, np.resize(self._azimuths() or axes, shares.size)
+            return shares * self.longest, _cycled(self._azimuths() or axes, shares.size)
         if self.threshold is not None:
             times = (self.first or self.threshold) + self.threshold * np.arange(
                 self._realtime_pulse_count()
             )
         else:
             times = np.array(self.times or (), dtype=float)
-        return times, np.resize(self._azimuths() or 0.0, times.size)
+        return times, _cycled(self._azimuths() or 0.0, times.size)
 
     def _azimuths(self) -> list[float]:
         return [0.0 if isinstance(axis, str) else axis for axis in self.axes or ()]

@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Iterator, Mapping
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any, Self
 
@@ -16,6 +17,7 @@ from pydantic import (
 )
 
 from qddsim.base.errors import InputError, show
+from qddsim.base.remembering import Same, remembered, remembering
 from qddsim.specs.base import FieldError, Spec, explain
 from qddsim.specs.device_names import located
 from qddsim.specs.engine_names import EngineName
@@ -96,20 +98,28 @@ class Study(Spec):
         study = validate(defaults | tables)
         study._inherited = frozenset(defaults.keys() - data.keys())
         study._folder = (info.context or {}).get("folder", Path())
-        check_control(study.sequence, study.pulse, is_inherited="pulse" in study._inherited)
+        study._check_control()
         study._check_noise()
         if isinstance(study.timing, ScheduledTiming):
             check_scheduled(study.timing, study.device)
         return study
 
+    def _check_control(self) -> None:
+        tables, is_inherited = (self.sequence, self.pulse), "pulse" in self._inherited
+        key = check_control, *map(Same, tables), is_inherited
+        remembered(key, partial(check_control, *tables, is_inherited=is_inherited))
+
     def _check_noise(self) -> None:
+        duration = self.sequence.longest
         for index, source in enumerate(self.noise):
             if source.axis == "amplitude" and (
                 problem := why_no_amplitude(self.sequence, self.pulse)
             ):
                 raise FieldError(f"noise.{index}.axis", source.axis, problem)
             try:
-                check_source(source, self.sequence.longest)
+                remembered(
+                    (check_source, Same(source), duration), partial(check_source, source, duration)
+                )
             except InputError as error:
                 raise FieldError(f"noise.{index}", None, str(error)) from error
 
@@ -126,7 +136,8 @@ class Study(Spec):
         Raises:
             InputError: If a key or value is not valid.
         """
-        tables = {name: value for name, value in self if name not in self._inherited}
+        inherited = self._inherited
+        tables = {name: value for name, value in self if name not in inherited}
         return build_study(tables, changes, self._folder)
 
     def _is_swept(self, table: str) -> bool:
@@ -143,17 +154,19 @@ class Study(Spec):
         """
         if not self.sweep:
             return [({}, self)]
-        found = []
-        for values in itertools.product(*self.sweep.values()):
-            changes = dict(zip(self.sweep, values, strict=True))
-            try:
-                study = self.replace(changes)
-            except InputError as error:
-                where = ", ".join(f"{key} = {show(value)}" for key, value in changes.items())
-                raise InputError(f"sweep, at {where}:\n{error}") from None
-            resolved = study.model_dump(mode="json", exclude_none=True)
-            found.append(({key: value_at(resolved, key) for key in changes}, study))
-        return found
+        combinations = itertools.product(*self.sweep.values())
+        with remembering():
+            return [self._point(dict(zip(self.sweep, each, strict=True))) for each in combinations]
+
+    def _point(self, changes: dict[str, Any]) -> tuple[dict[str, Any], "Study"]:
+        try:
+            study = self.replace(changes)
+        except InputError as error:
+            where = ", ".join(f"{key} = {show(value)}" for key, value in changes.items())
+            raise InputError(f"sweep, at {where}:\n{error}") from None
+        swept = set(map(table_of, changes))
+        resolved = study.model_dump(mode="json", exclude_none=True, include=swept)
+        return {key: value_at(resolved, key) for key in changes}, study
 
 
 def _swept_lists(sweep: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:

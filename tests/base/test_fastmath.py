@@ -29,6 +29,16 @@ def test_elementary_functions_match_numpy():
 
 
 @kernel
+def _logarithms(x):
+    return np.array([fastmath.logarithm(each) for each in x])
+
+
+def test_the_logarithm_matches_numpy():
+    x = np.r_[np.geomspace(1e-300, 1e300, 2000), np.linspace(0.5, 2, 4001), 2**0.5, 0.5**0.5]
+    np.testing.assert_allclose(_logarithms(x), np.log(x), rtol=1e-15)
+
+
+@kernel
 def _single_cosines(x):
     return np.array([fastmath.single_cos_2pi(turns) for turns in x])
 
