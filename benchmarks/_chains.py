@@ -45,12 +45,13 @@ def study(qubits):
     }
 
 
-def timed(qubits, kind, trajectories):
+def timed(qubits, kind, trajectories, **options):
     """The CPU time of a whole run on one core, and its infidelity with the standard error.
 
     With "times", it also keeps the state and an observable at ten times.
     """
-    options, system = {"trajectories": trajectories, "seed": 1, "workers": 1}, chain(qubits, kind)
+    options |= {"trajectories": trajectories, "seed": 1, "workers": 1}
+    system = chain(qubits, kind)
     if kind == "times":
         times = [0.1 * (k + 1) for k in range(10)]
         options |= {"times": times, "observables": {"x": system.drive[0]}}
@@ -63,8 +64,20 @@ def timed(qubits, kind, trajectories):
 
 
 def cost(qubits, kind, trajectories, repeats):
-    """The time of the shortest run, and that of each further trajectory. Each is the least seen."""
+    """The time of the shortest run, and that of each further trajectory. Each is the least seen.
+
+    With no repeats there is one run, and its blocks after the first give the time of a trajectory.
+    """
     timed(min(qubits, 2), kind, 64)
+    if not repeats:
+        seen = []
+        whole = timed(
+            qubits,
+            kind,
+            trajectories,
+            progress=lambda done, _: seen.append((done, time.process_time())),
+        )[0]
+        return {"whole": whole, "each": (seen[-1][1] - seen[0][1]) / (seen[-1][0] - seen[0][0])}
     short = min(timed(qubits, kind, 64)[0] for _ in range(repeats))
     long, infidelity, error = min(timed(qubits, kind, trajectories) for _ in range(repeats))
     each = (long - short) / (trajectories - 64)

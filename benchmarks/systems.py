@@ -15,15 +15,25 @@ from _release import environment, installed_release
 HERE = Path(__file__).resolve().parent
 # The qubits, the kind of chain, and the trajectories for today's code and for the release.
 CASES = [
-    (1, "zz", 1_000_000, 50_000),
+    (1, "zz", 3_000_000, 50_000),
     (2, "zz", 300_000, 20_000),
     (6, "zz", 20_000, 320),
     (2, "exchange", 200_000, 20_000),
     (6, "exchange", 10_000, 320),
     (1, "decay", 300_000, 20_000),
     (3, "decay", 20_000, 1500),
+    (2, "times", 100_000, 10_000),
 ]
-LARGE = [(12, "zz", 320), (12, "exchange", 320), (6, "decay", 320)]
+# The release refuses these.
+NEW = [
+    (2, "drives", 100_000),
+    (6, "decay", 320),
+    (7, "decay", 5000),
+    (12, "zz", 320),
+    (12, "exchange", 192),
+    (12, "decay", 192),
+]
+LARGEST = [(16, "zz", 16)]
 
 
 def cost(qubits, kind, trajectories, repeats=3, release=None):
@@ -53,7 +63,7 @@ def against_release(release):
             f"{ours['shortest']:.2g} s, and {old['shortest'] / ours['shortest']:.2g} times as long."
         )
         if (qubits, kind) == (1, "zz"):
-            built_in = cost(1, "built-in", 3 * many)
+            built_in = cost(1, "built-in", many)
             check_agreement("the built-in qubit", ours, built_in)
             print(f"  It takes {ours['each'] / built_in['each']:.2g} times the built-in qubit's.")
 
@@ -61,11 +71,17 @@ def against_release(release):
 def main():
     with installed_release() as release:
         against_release(release)
-    for qubits, kind, trajectories in LARGE:
+    for qubits, kind, trajectories in NEW:
         ours = cost(qubits, kind, trajectories, 1)
         print(
-            f"{qubits} qubits, {kind}: {ours['each'] * 1e3:.2g} ms per trajectory, "
+            f"{qubits} qubits, {kind}: {ours['each'] * 1e6:,.1f} µs per trajectory, "
             f"{ours['shortest']:.2g} s for 64, and a peak of {ours['megabytes']:.0f} MB"
+        )
+    for qubits, kind, trajectories in LARGEST:
+        ours = cost(qubits, kind, trajectories, 0)
+        print(
+            f"{qubits} qubits, {kind}: {ours['each']:.2g} s per trajectory, "
+            f"{ours['whole']:.2g} s for {trajectories}, and a peak of {ours['megabytes']:.0f} MB"
         )
 
 

@@ -53,7 +53,7 @@ def _undone(q: Quaternion, pulses: Indices, each: Floats, slot: int, first: int)
 
 
 @formula
-def _store(q: Quaternion, out: Floats, first: int) -> None:
+def store_quaternion(q: Quaternion, out: Floats, first: int) -> None:
     for row, part in enumerate(q):
         store(out, row, first, part)
 
@@ -73,4 +73,4 @@ def _undo_pulses(pulses: Indices, each: Floats, out: Floats) -> None:
                 q = _undone(q, pulses, each, slot, first)
         if not moved:
             usual, is_known = q, True
-        _store(q, out, first)
+        store_quaternion(q, out, first)

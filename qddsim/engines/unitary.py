@@ -92,7 +92,7 @@ def ideal_inverses(rotations: Floats) -> Floats:
 
 
 @formula
-def _advanced(q: Quaternion, step: Step, is_tilted: Pack) -> Quaternion:
+def advanced(q: Quaternion, step: Step, is_tilted: Pack) -> Quaternion:
     x, y, z, _ = step
 
     def about_any_axis() -> Quaternion:
@@ -127,5 +127,5 @@ def unitary_outcomes(
     for first in range(0, outcomes.shape[1], PACK):
         q = no_rotation()
         for k in range(tilted.size):
-            q = _advanced(q, load_step(arrays, k, first), tilted[k])
+            q = advanced(q, load_step(arrays, k, first), tilted[k])
         _read(product(load_quaternion(inverses, first), q), axis, outcomes, first)

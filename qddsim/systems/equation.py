@@ -110,6 +110,12 @@ class EquationOfMotion:
         return self._jumps is not None
 
     @property
+    def initial_ket(self) -> Matrix | None:
+        """None, unless every trajectory is one ket that starts as this."""
+        is_pure = self._on_kets and not self.has_jumps
+        return self._start if is_pure and not isinstance(self._start, Mixture) else None
+
+    @property
     def entries(self) -> int:
         """How many numbers hold a trajectory's state."""
         return self.levels * (1 + self.has_jumps if self._on_kets else self.levels)

@@ -95,9 +95,9 @@ class WeightSampler:
     ) -> list[StepWeights]:
         """The weights of the same trajectories, cut into steps by each of `cuts`."""
         if len(cuts) == len(self._drives) == 1 and not self._times.size:
-            noise = self._integrals(seed, block, cuts[0][0].knots(schedules[0]))
+            noise = self.integrals(seed, block, cuts[0][0].knots(schedules[0]))
             return [weights_of_one_drive(self._drives[0], cuts[0][0], schedules[0], noise)]
-        return self._merged(schedules, cuts, partial(self._integrals, seed, block))
+        return self._merged(schedules, cuts, partial(self.integrals, seed, block))
 
     def _merged(
         self,
@@ -132,7 +132,7 @@ class WeightSampler:
 
         return self._merged(schedules, [self.grids(1, 1)], silence)[0]
 
-    def _integrals(self, seed: int, block: int, times: Floats) -> Integrals:
+    def integrals(self, seed: int, block: int, times: Floats) -> Integrals:
         """The noise at times that are in order."""
         samplers, drawn = self.steering.draw(seed, block, times.shape[1])[0], []
         seeds = np.random.SeedSequence(seed).generate_state(len(self._fields), np.uint64)

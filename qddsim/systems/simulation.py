@@ -19,6 +19,7 @@ from qddsim.systems.equation import EquationOfMotion
 from qddsim.systems.kernels import LINE
 from qddsim.systems.operators import generic_ket
 from qddsim.systems.paths import Paths
+from qddsim.systems.qubit import DrivenQubit
 from qddsim.systems.refinement import choose_steps
 from qddsim.systems.sampling import WeightSampler
 from qddsim.systems.sizes import fewest_trajectories
@@ -34,6 +35,9 @@ better over cores. Rows whose length is a power of two would compete for the sam
 cache. Changing it changes the random streams."""
 _NANOSECONDS_OF_NOISE = 2e7
 """A block draws its noise in about this round time, so that costly noise is shared out too."""
+_MOST_SENT = 2**14
+"""The most elements of a block's states for which other processes may compute it. They send 256 kB,
+which takes far less time than the block."""
 
 
 class SystemSimulation:
@@ -61,8 +65,10 @@ class SystemSimulation:
         knots = (pulses + len(drives)) * resolution.per_gap + pulses * resolution.per_pulse + 1
         self._sampler = sampler = WeightSampler(equation, times, knots, steered=True)
         self._grids = sampler.grids(resolution.per_pulse, resolution.per_gap)
+        self._qubit = None if times.size else DrivenQubit.matching(equation)
         self.block_size = self._fitting_block(times.size)
-        self._blocks = LocalBlocks(self._summarize, self.block_size, cores)
+        returned = (times.size + 1) * equation.levels**2
+        self._blocks = LocalBlocks(self._summarize, self.block_size, cores, returned <= _MOST_SENT)
         self.fingerprint = self._marks() if fingerprinted else ()
         of_noise = [warning for drive in drives for warning in noise_warnings(drive.study)]
         warnings = tuple(dict.fromkeys([*resolution.warnings, *sampler.warnings, *of_noise]))
@@ -105,6 +111,9 @@ class SystemSimulation:
     def _trajectories(self, number: int, count: int) -> tuple[Paths, list[Schedules]]:
         equation, sampler = self._equation, self._sampler
         schedules = sampler.schedules(self._seed, number, count)
+        if self._qubit is not None:
+            noise = sampler.integrals(self._seed, number, self._grids[0].knots(schedules[0]))
+            return self._qubit.solve(self._grids[0], schedules[0], noise, count), schedules
         (steps,) = sampler.draw(self._seed, number, schedules, [self._grids])
         paths = equation.solve(steps, count, self._seed, number)
         if (np.diff(self._as_asked) < 0).any():

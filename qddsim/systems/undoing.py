@@ -25,7 +25,7 @@ class Undoing:
 
     def __init__(self, ideal: list[Operator]) -> None:
         spin = _spin_operators(ideal)
-        self.operators, self._at_once = spin or ideal, spin is not None
+        self.operators, self.is_spin = spin or ideal, spin is not None
         self._latest: tuple[bytes | None, Floats] = None, np.zeros(0)
 
     def angles(self, train: PulseTrain, schedules: Schedules) -> Floats:
@@ -41,7 +41,7 @@ class Undoing:
 
     def _angles(self, train: PulseTrain, schedules: Schedules) -> Floats:
         rotations = ideal_rotations(train, schedules)
-        if not self._at_once:
+        if not self.is_spin:
             return -rotations[: len(self.operators), ::-1].swapaxes(0, 1)
         inverses = ideal_inverses(np.ascontiguousarray(rotations))
         cosine, vector = inverses[0], inverses[1:]

@@ -96,6 +96,9 @@ PAIR = {
 QUBIT = {"drive": (X, Y), "noise_operators": [Z + 0.2 * Y], "initial_state": PLUS}
 SYSTEMS = {
     "qubit": System(hamiltonian=Z + 0.3 * X + 5 * ONE, **QUBIT),
+    "turned qubit": System(
+        **QUBIT | {"drive": (Z, X), "initial_state": qutip.Qobj([[0.6], [0.8j]])}
+    ),
     "decaying qubit": System(collapse_operators=[0.5 * qutip.sigmam() + 0.2j * Z], **QUBIT),
     "third level": System(
         drive=(qutip.jmat(1, "x"), qutip.jmat(1, "y")),
@@ -124,6 +127,7 @@ def test_a_run_has_the_digits_of_dense_matrices_and_merged_steps(name, width, ti
     found = run_system(SYSTEMS[name], source, times, workers=1)
     monkeypatch.setattr(Propagator, "advance", densely)
     monkeypatch.setattr(sampling, "weights_of_one_drive", merged)
+    # This also keeps a single qubit from the steps of the built-in one.
     monkeypatch.setattr(undoing, "_spin_operators", lambda ideal: None)
     general = run_system(SYSTEMS[name], source, times, workers=1)
     states = ([*each.states, each.final_state] for each in (found, general))
