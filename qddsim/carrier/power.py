@@ -106,7 +106,7 @@ class Power:
     def between(self, omega: Floats) -> Floats:
         """The variance between neighbours of `omega`, which rises along its last axis."""
         above = self.above(omega)
-        return np.maximum(above[..., :-1] - above[..., 1:], 0.0)
+        return np.asarray(np.maximum(above[..., :-1] - above[..., 1:], 0.0))
 
     def cell_above(self, omega: Floats) -> tuple[Floats, Floats]:
         """How far the cell at each ω goes on above it, and that cell's variance per rad/s."""
