@@ -11,6 +11,7 @@ from typing import Any
 from numba.core.codegen import JITCodeLibrary, JITCPUCodegen
 from numba.core.environment import lookup_environment
 
+_COMPILED_PREFIX = "_ZN"
 _WRAPPER_PREFIX = "_ZN7cpython"
 """So begins the name of a function that unpacks Python's arguments and calls a kernel."""
 _RECURSION_PREFIX = ".numba.unresolved$"
@@ -33,6 +34,13 @@ class WaitingLibrary(JITCodeLibrary):  # type: ignore[misc]
         self._defined: set[str] = set()
         self._runs = False
 
+    @classmethod
+    def _unserialize(cls, codegen: Any, state: Any) -> Any:
+        """A callee that comes from a cache has machine code already."""
+        library = super()._unserialize(codegen, state)
+        library._runs = True
+        return library
+
     def add_linking_library(self, library: Any) -> None:
         self._callees.append(library)
 
@@ -53,10 +61,8 @@ class WaitingLibrary(JITCodeLibrary):  # type: ignore[misc]
         self._modules.append(module)
 
     def get_pointer_to_function(self, name: str) -> int:
-        if name not in self._defined:
-            return 0
-        self._runs = True
-        return int(super().get_pointer_to_function(name))
+        self._runs |= name in self._defined
+        return int(super().get_pointer_to_function(name)) if self._runs else 0
 
     def finalize(self) -> None:
         whole = self._final_module
@@ -77,6 +83,12 @@ class WaitingLibrary(JITCodeLibrary):  # type: ignore[misc]
         for variable in self._final_module.global_variables:
             if (environment := lookup_environment(variable.name)) is not None:
                 _set_environment(self._codegen, variable.name, environment)
+
+    def _verify_declare_only_symbols(self) -> None:
+        """A call to a compiled function that was not linked in would crash the process."""
+        for function in self._final_module.functions:
+            if function.is_declaration and function.name.startswith(_COMPILED_PREFIX):
+                raise LookupError(f"{function.name} is not linked")
 
     def _all_callees(self, found: dict[Any, None]) -> dict[Any, None]:
         """In a fixed order. A library that has machine code holds its own callees already."""

@@ -206,6 +206,20 @@ def test_a_numba_without_the_private_parts_compiles_each_time(lab, monkeypatch, 
     assert [lab.call(), lab.call()] == [(ANSWER, False)] * 2
 
 
+def test_a_new_kernel_may_call_one_that_comes_from_the_cache(lab):
+    lab.in_new_process()
+    lab.edit(
+        "lab_kernel",
+        "1000.0\n",
+        "1000.0\n\n@qddsim.numba_kernel\ndef twice(p): return 2 * total(p)\n",
+    )
+    script = (
+        f"{CALL.replace('total', 'twice')}; {CALL}; print(len(lab_kernel.total.stats.cache_hits))"
+    )
+    assert lab.in_new_process(script) == [2 * ANSWER, ANSWER, 1]
+    assert lab.in_new_process(CALL.replace("total", "twice")) == [2 * ANSWER]
+
+
 def test_loading_a_kernel_does_not_load_numbas_compiler(lab):
     script = f"{CALL}; import sys; print(int('numba.np.arraymath' in sys.modules))"
     assert [lab.in_new_process(script), lab.in_new_process(script)] == [[ANSWER, 1], [ANSWER, 0]]
