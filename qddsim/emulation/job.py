@@ -18,7 +18,7 @@ from qddsim.emulation.pauli_frames import PauliFrames
 from qddsim.emulation.state_vector import StateVector
 from qddsim.specs.noise import Noise
 from qddsim.specs.trap_layout import ErrorRates
-from qddsim.synthesis.noise_field import stream
+from qddsim.synthesis.streams import stream
 from qddsim.transport.decoupling import Pulses
 
 METHODS = StateVector.name, PauliFrames.name

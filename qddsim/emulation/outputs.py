@@ -16,7 +16,7 @@ from qddsim.emulation.job import Comparison, Job
 from qddsim.emulation.result_data import IdealOutput, NoisyOutput
 from qddsim.emulation.stim_text import run_for_stim, stim_text
 from qddsim.study.device import Device
-from qddsim.synthesis.noise_field import stream
+from qddsim.synthesis.streams import stream
 from qddsim.transport.decoupling import NO_DD, Setting
 
 MOST_PARITIES = 1000

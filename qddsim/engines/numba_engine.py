@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from qddsim.base.arrays import Floats
+from qddsim.base.remembering import remembered
 from qddsim.control.schedules import Schedules
 from qddsim.control.steps import Block, StepGrid, Steps
 from qddsim.engines.dephasing import dephasing_outcomes, toggled_phase
@@ -37,7 +38,9 @@ class NumbaEngine:
         self._tilted = grid.tilted({source.axis for source in study.noise})
         longitudinal, transverse = map(float, self._rates)
         self._decay = longitudinal, transverse, float(study.lindblad.equilibrium)
-        self._ideal = IdealControl(grid.train)
+        # Points of a sweep share its latest answer. It keeps the train, so the `id` is safe.
+        key = "ideal control", id(grid.train)
+        self._ideal = remembered(key, lambda: IdealControl(grid.train))
 
     def outcomes(self, block: Block) -> Floats:
         schedules = block.schedules

@@ -18,8 +18,6 @@ from qddsim.synthesis.noise_terms import GaussianTerm, SampledTerm, Term, summed
 from qddsim.synthesis.planning import KURTOSIS
 from qddsim.synthesis.probe_filters import Probe, Prober, draw_probes
 from qddsim.synthesis.scaled_cells import scaled
-from qddsim.synthesis.streams import source_stream as source_stream
-from qddsim.synthesis.streams import stream as stream
 from qddsim.synthesis.synthesizer import Synthesizer
 
 AXES: tuple[Axis, ...] = get_args(Axis)

@@ -17,7 +17,8 @@ from qddsim.specs.given_noise import Trace
 from qddsim.specs.noise import Noise, RareEvent, Sampler
 from qddsim.specs.sampler_checks import checked_sample, sampler_error
 from qddsim.study.study import Study
-from qddsim.synthesis.noise_field import AXES, stream, window_of
+from qddsim.synthesis.noise_field import AXES, window_of
+from qddsim.synthesis.streams import stream
 
 _PURPOSE = 1 + len(AXES)
 """The number of the random stream that picks the trajectories. Lower numbers are taken."""

@@ -24,11 +24,11 @@ from qddsim.specs.noise import Noise, corners, density
 from qddsim.specs.sampler_checks import checked_sample, sampler_error
 from qddsim.specs.tones import Amplitudes, SpectralLines, Tones
 from qddsim.synthesis.covariance_factor import CovarianceFactor
-from qddsim.synthesis.noise_field import source_stream, stream
 from qddsim.synthesis.planning import SynthesisPlanner
 from qddsim.synthesis.probe_filters import draw_probes
 from qddsim.synthesis.rare_events import NoiseSteering
 from qddsim.synthesis.spectrum_cells import SpectrumCells
+from qddsim.synthesis.streams import source_stream, stream
 from qddsim.synthesis.synthesizer import Synthesizer
 
 BEYOND = 2

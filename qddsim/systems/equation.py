@@ -10,7 +10,7 @@ from qddsim.base.errors import InputError, show
 from qddsim.specs.noise import Noise
 from qddsim.specs.qubit import Qubit
 from qddsim.study.study import Study
-from qddsim.synthesis.noise_field import stream
+from qddsim.synthesis.streams import stream
 from qddsim.systems.dense import Vectors
 from qddsim.systems.drives import drive_channels, own_studies
 from qddsim.systems.mixtures import Mixture

@@ -14,10 +14,11 @@ from qddsim.control.schedules import Schedules, ScheduleSampler
 from qddsim.control.steps import StepGrid
 from qddsim.specs.noise import Axis, Noise
 from qddsim.study.study import Study
-from qddsim.synthesis.noise_field import NoiseField, stream
+from qddsim.synthesis.noise_field import NoiseField
 from qddsim.synthesis.ornstein_uhlenbeck import OrnsteinUhlenbeck
 from qddsim.synthesis.probe_filters import Probe, Prober, draw_probes
 from qddsim.synthesis.rare_events import NoiseSteering
+from qddsim.synthesis.streams import stream
 from qddsim.systems.drives import CONTROL_TABLES, DriveChannel
 from qddsim.systems.equation import EquationOfMotion
 from qddsim.systems.merged_steps import Integrals, MergedSteps, weights_of_one_drive

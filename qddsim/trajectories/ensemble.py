@@ -14,10 +14,11 @@ from qddsim.control.steps import Block, Steps, locate
 from qddsim.model.measured_band import noise_warnings
 from qddsim.specs.noise import Axis
 from qddsim.study.study import Study
-from qddsim.synthesis.noise_field import NoiseField, stream
+from qddsim.synthesis.noise_field import NoiseField
 from qddsim.synthesis.rare_events import NoiseSteering
 from qddsim.synthesis.shared_control import schedule_sampler, step_grid
 from qddsim.synthesis.step_counts import Resolution
+from qddsim.synthesis.streams import stream
 from qddsim.trajectories.fast_tones import DrawnTones, FastTones
 from qddsim.trajectories.pilot import steps_for
 from qddsim.trajectories.sampling_method import SamplingMethod

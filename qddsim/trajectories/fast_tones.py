@@ -18,7 +18,7 @@ from qddsim.specs.noise import SPACE, Axis, Noise
 from qddsim.specs.sampler_checks import sampler_error
 from qddsim.specs.tones import Amplitudes, SpectralLines, Tones, has_only_lines
 from qddsim.study.study import Study
-from qddsim.synthesis.noise_field import source_stream, window_of
+from qddsim.synthesis.noise_field import window_of
 from qddsim.synthesis.spectrum_cells import SpectrumCells
 from qddsim.synthesis.step_counts import (
     MOST_PER_PULSE,
@@ -30,6 +30,7 @@ from qddsim.synthesis.step_counts import (
     rms_angle,
     steps_commute,
 )
+from qddsim.synthesis.streams import source_stream
 from qddsim.trajectories.tone_averaging import tone_rotations
 
 _FEWEST_PERIODS = 4

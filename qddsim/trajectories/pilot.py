@@ -23,7 +23,7 @@ from qddsim.engines.numba_engine import NumbaEngine
 from qddsim.specs.noise import Axis
 from qddsim.study.study import Study
 from qddsim.synthesis.gaussian_equivalent import GaussianEquivalent
-from qddsim.synthesis.noise_field import NoiseField, stream
+from qddsim.synthesis.noise_field import NoiseField
 from qddsim.synthesis.shared_control import schedule_sampler, step_grid
 from qddsim.synthesis.step_counts import (
     MOST_PER_PULSE,
@@ -35,6 +35,7 @@ from qddsim.synthesis.step_counts import (
     longest_gap,
     steps_commute,
 )
+from qddsim.synthesis.streams import stream
 from qddsim.synthesis.unresolved_in_pulses import UnresolvedInPulses
 from qddsim.synthesis.unresolved_noise import TOLERATED, UnresolvedNoise
 from qddsim.trajectories.fast_tones import FastTones

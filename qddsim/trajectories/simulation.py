@@ -122,7 +122,10 @@ class Simulation:
             block = self._shared.block(number, count, shelf)
             outcomes = self._engine.outcomes(block)
         if has_losses(self._study):
-            shares = loss_shares(self._study, block.schedules)
+            # The shelf keeps the schedules, so no others can get their `id`.
+            study, schedules = self._study, block.schedules
+            key = study.pulse.gate_error, study.lindblad.leakage_rate, id(schedules)
+            shares, _ = shelf.get("losses", key, lambda: (loss_shares(study, schedules), schedules))
             outcomes = with_losses(outcomes, *(share[:count] for share in shares))
         return block, outcomes
 
