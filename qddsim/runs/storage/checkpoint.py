@@ -118,9 +118,10 @@ class Checkpoint:
             progress.plan = replace(plan, fingerprint=progress.plan.fingerprint)
             progress.rounded |= agreement == "rounded"
         elif self._versions[-1] == self._header["versions"][-1]:
+            readable = "`qddsim show` still reads it. " * (self._subject.name == QUBIT.name)
             raise InputError(
                 f"{self._path}: cannot be resumed, because its seed now draws other trajectories "
-                f"(has code changed?). `qddsim show` still reads it. {_WAY_OUT}"
+                f"(has code changed?). {readable}{_WAY_OUT}"
             )
         return agreement != "different"
 
