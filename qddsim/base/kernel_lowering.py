@@ -7,8 +7,10 @@ cover is left to Numba.
 
 from typing import Any
 
+from llvmlite.ir import MDValue, MetaDataString
 from numba import types
 from numba.core import cgutils, ir
+from numba.core.analysis import compute_cfg_from_blocks
 from numba.core.ir_utils import get_definition, guard
 from numba.core.lowering import Lower
 from numba.np.arrayobj import fix_integer_index
@@ -18,6 +20,11 @@ _NUMBERS = (types.Number, types.Boolean)
 
 class BriefLower(Lower):  # type: ignore[misc]
     """Turns Numba's typed statements into LLVM code."""
+
+    def init(self) -> None:
+        super().init()
+        self._ends: dict[int, Any] = {}
+        """For the `id` of each of Numba's blocks, the last of LLVM's that it became."""
 
     def lower_block(self, block: Any) -> None:
         """Numba's own also prints each statement, in case it has to report an error."""
@@ -29,7 +36,24 @@ class BriefLower(Lower):  # type: ignore[misc]
                 self.storevar(self.lower_assign(self.typeof(name), statement), name)
             elif not isinstance(statement, ir.Del) or self._counted(self.typeof(statement.value)):
                 self.lower_inst(statement)
+        self._ends[id(block)] = self.builder.block
         self.post_block(block)
+
+    def post_lower(self) -> None:
+        """Ask LLVM not to unroll loops of unknown length. It still vectorises them.
+
+        The copies took a quarter of LLVM's time, and made no kernel measurably quicker.
+        """
+        super().post_lower()
+        module = self.module
+        hint = module.add_metadata([MetaDataString(module, "llvm.loop.unroll.runtime.disable")])
+        for header, loop in compute_cfg_from_blocks(self.func_ir.blocks).loops().items():
+            # A loop's hints begin with a reference to themselves.
+            hints = MDValue(module, [], name=str(len(module.metadata)))
+            hints.operands = hints, hint
+            for block in map(self.func_ir.blocks.get, loop.body):
+                if header in block.terminator.get_targets():
+                    self._ends[id(block)].terminator.set_metadata("llvm.loop", hints)
 
     def emit_environment_object(self) -> None:
         """Code that needs Python objects declares this itself. Loading each imports its module."""

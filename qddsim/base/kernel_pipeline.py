@@ -30,14 +30,15 @@ def _replaced(owner: Any, name: str, value: Any) -> Iterator[None]:
 @contextmanager
 def _shortcuts() -> Iterator[None]:
     from numba.core import codegen, errors, typed_passes
-    from numba.core.types.functions import BaseFunction
+    from numba.core.types.functions import BaseFunction, Dispatcher
 
     from qddsim.base.kernel_linking import WaitingLibrary, set_environment_if_linked
     from qddsim.base.kernel_lowering import BriefLower
-    from qddsim.base.kernel_typing import remembered_call_type
+    from qddsim.base.kernel_typing import plain_call_type, remembered_call_type
 
     replacements = [
         (BaseFunction, "get_call_type", remembered_call_type),
+        (Dispatcher, "get_call_type", plain_call_type),
         (typed_passes.NativeLowering, "lowering_class", BriefLower),
         (codegen.JITCPUCodegen, "_library_class", WaitingLibrary),
         (codegen.JITCPUCodegen, "set_env", set_environment_if_linked),

@@ -118,6 +118,12 @@ def test_a_helper_gets_machine_code_only_if_ordinary_code_calls_it(fallbacks):
     assert fallbacks == []
 
 
+def test_a_helper_is_compiled_once_for_all_literal_numbers(fallbacks):
+    helper = inlined(lambda n: 3 * n)
+    assert kernel(lambda n: helper(1) + helper(2) + helper(n))(4) == 21
+    assert (len(helper.signatures), fallbacks) == (1, [])
+
+
 def test_a_plugins_helpers_may_print_and_raise_and_be_called_from_python(capsys, fallbacks):
     @numba.njit
     def double(x):
