@@ -92,8 +92,10 @@ class ScheduleSampler:
             landings[1:] += sequence.robust * misses[:-1]
             starts, pulses[:] = np.sort(landings, axis=0).clip(0, durations), np.c_[: len(pulses)]
         else:
-            widths = self.train.widths
-            _arrange(self.targets, widths, rules, durations, misses, starts, pulses, mistimed)
+            given = self.targets, self.train.widths, durations
+            scales, room = np.empty((2, durations.size))
+            if starts.size and _land(*given, rules, misses, scales, room, starts, pulses):
+                _untangle(*given, scales, room, starts, pulses, mistimed)
         return Schedules(durations, starts, pulses, mistimed, weights)
 
 
@@ -113,25 +115,24 @@ def pulse_rotations(train: PulseTrain) -> Floats:
 
 
 @kernel
-def _arrange(
+def _land(
     targets: Floats,
     widths: Floats,
-    rules: tuple[float, float],
     durations: Floats,
+    rules: tuple[float, float],
     misses: Floats,
+    scales: Floats,
+    room: Floats,
     starts: Floats,
     pulses: Indices,
-    mistimed: Indices,
-) -> None:
-    """Land every pulse, and then sort, delay and drop those of each trajectory that needs it.
+) -> int:
+    """Land every pulse, and count the trajectories in which some pulse has no room.
 
     `rules` holds the idle length that the targets stretch from (0 if they do not), and the share of
-    its miss that a pulse hands to the next.
+    its miss that a pulse hands to the next. For each trajectory, `scales` gets the stretch of its
+    targets, and `room` the least clearance around a pulse.
     """
     (longest, handed), (slots, count) = rules, starts.shape
-    if slots == 0:
-        return
-    scales, room = np.empty(count), np.empty(count)  # The least clearance around a pulse.
     for n in range(count):
         scales[n], room[n] = durations[n] / longest if longest else 1.0, np.inf
     for j in range(slots):
@@ -142,10 +143,27 @@ def _arrange(
             starts[j, n], pulses[j, n] = target * scales[n] + miss - width / 2, j
         for n in range(count):
             room[n] = min(room[n], starts[j, n] - (starts[before, n] + earlier if j else 0.0))
+    crowded = 0
     for n in range(count):
         end = max(starts[slots - 1, n] + widths[slots - 1], targets[slots - 1] * scales[n])
         room[n] = min(room[n], durations[n] * (1 - ROUNDING) - end)
-    narrowest = widths[0]
+        crowded += not room[n] > 0
+    return crowded
+
+
+@kernel
+def _untangle(
+    targets: Floats,
+    widths: Floats,
+    durations: Floats,
+    scales: Floats,
+    room: Floats,
+    starts: Floats,
+    pulses: Indices,
+    mistimed: Indices,
+) -> None:
+    """Sort, delay and drop the pulses of each trajectory that `_land` found no room in."""
+    (slots, count), narrowest = starts.shape, widths[0]
     for j in range(slots):
         narrowest = min(narrowest, widths[j])
     times, order = np.empty((2, slots)), np.empty((3, slots + 1), np.int32)
