@@ -13,8 +13,9 @@ def main() -> None:
     for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ[variable] = "1"
     # Numba's imports make a great many objects that are never garbage. Looking through them again
-    # and again, and once more on the way out, would take a third of a short run.
-    gc.set_threshold(100_000)
+    # and again, and once more on the way out, would take a third of a short run. The threshold is
+    # above the 400,000 that a first run makes in all.
+    gc.set_threshold(500_000)
     atexit.register(gc.freeze)
     with quiet_interruption():
         from qddsim.base.errors import InputError

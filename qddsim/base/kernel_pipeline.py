@@ -7,8 +7,9 @@ function, it is compiled again in Numba's own way, which also gives Numba's own 
 
 import gc
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
-from functools import partial
+from contextlib import ExitStack, contextmanager, suppress
+from functools import cache, partial
+from importlib import import_module
 from typing import Any
 
 from numba.core.compiler import Compiler
@@ -55,12 +56,23 @@ def _shortcuts() -> Iterator[None]:
         yield
 
 
+@cache
+def _load_numbas_arrays() -> None:
+    """Numba would import SciPy's linear algebra, only to learn that we have it."""
+    with (
+        suppress(Exception),
+        _replaced(import_module("numba.np.linalg"), "ensure_blas", lambda: None),
+    ):
+        import_module("numba.np.arraymath")
+
+
 class PluginCompiler(Compiler):  # type: ignore[misc]
     """Compiles whatever Numba does."""
 
     skipped_passes: frozenset[str] = frozenset()
 
     def __init__(self, *arguments: Any, **options: Any) -> None:
+        _load_numbas_arrays()
         super().__init__(*arguments, **options)
         self._ordinary = partial(Compiler, *arguments, **options)
 

@@ -222,7 +222,9 @@ def test_a_new_kernel_may_call_one_that_comes_from_the_cache(lab):
 
 def test_loading_a_kernel_does_not_load_numbas_compiler(lab):
     script = f"{CALL}; import sys; print(int('numba.np.arraymath' in sys.modules))"
-    assert [lab.in_new_process(script), lab.in_new_process(script)] == [[ANSWER, 1], [ANSWER, 0]]
+    product = "import numpy as np; print(qddsim.numba_kernel(lambda a: a @ a)(np.ones(3)))"
+    assert lab.in_new_process(f"{script}; import qddsim; {product}") == [ANSWER, 1, 3]
+    assert lab.in_new_process(script) == [ANSWER, 0]
 
 
 def test_a_kernel_that_needs_more_than_numbas_runtime_is_loaded_too(lab):
