@@ -54,19 +54,19 @@ STUDIES = WORKLOADS | {
 
 
 def least(work, *arguments, **keywords):
-    tries = [cpu_seconds(work, *arguments, **keywords)[0]]
-    while len(tries) < MOST_TRIES and sum(tries[1:]) < SECONDS and tries[0] < 2 * SECONDS:
+    """The first try may compile kernels, so there are at least two."""
+    tries = []
+    while len(tries) < MOST_TRIES and sum(tries[1:]) < SECONDS:
         tries.append(cpu_seconds(work, *arguments, **keywords)[0])
     return min(tries)
 
 
 def timings():
-    """For each study, the seconds of a run and of the model, and the model's infidelity."""
+    """For each study, the seconds of a run and of the model."""
     return {
         name: [
             least(qddsim.run, tables, trajectories=TRAJECTORIES, workers=1),
             least(qddsim.predict, tables),
-            qddsim.predict(tables).infidelity,
         ]
         for name, tables in STUDIES.items()
     }
@@ -80,16 +80,15 @@ def in_a_process(release=None):
 
 def main():
     with installed_release() as release:
-        # The first turn also compiles the kernels.
         turns = [(in_a_process(release), in_a_process()) for _ in range(TURNS)]
-    print(f"{'':26}{f'run of {TRAJECTORIES:,}':>21}{'model':>21}{'model moved by':>16}")
+    print(f"{'':26}{f'run of {TRAJECTORIES:,}':>21}{'model':>21}")
     for name in STUDIES:
         then, now = (
             [min(values) for values in zip(*(turn[name] for turn in side), strict=True)]
             for side in zip(*turns, strict=True)
         )
         cells = (f"{1e3 * now[n]:10.1f} ms{then[n] / now[n]:7.1f}×" for n in (0, 1))
-        print(f"{name:26}{''.join(cells)}{abs(now[2] / then[2] - 1):16.4%}")
+        print(f"{name:26}{''.join(cells)}")
     print("× is how many times as fast as 0.1.0.")
 
 
