@@ -9,12 +9,20 @@ import numpy as np
 
 from qddsim.base.arrays import Floats
 from qddsim.base.remembering import remembered, token
+from qddsim.control.pulse_train import PulseTrain
 from qddsim.model.overlap import BandedSpectrum, as_vectors
 from qddsim.model.toggling_frame import SwitchingFunction
 from qddsim.specs.content import content_token
 from qddsim.specs.noise import Axis, Noise
 from qddsim.specs.unit_noise import by_spectrum
 from qddsim.study.study import Study
+
+_MOST_APART = 3
+"""Up to so many sources on one axis are each taken alone, so that a sweep of one's amplitude finds
+nothing anew. Each costs about half as much again as their sum would, so more are summed."""
+_MOST_PULSES_APART = 32
+"""With more pulses than this round figure, sampled schedules take the sum. Their average then takes
+long, and the draws that it needs change with the mixture."""
 
 
 def is_signal(source: Noise) -> bool:
@@ -27,17 +35,40 @@ def _has_power(source: Noise) -> bool:
     return has_spectrum or any(variance for _, variance in source.lines())
 
 
-class AxisNoise:
-    """The sources on `axis`. `blur` and `rough` are those of its `BandedSpectrum`."""
-
-    def __init__(self, study: Study, axis: Axis, blur: float = 0.0, *, rough: bool) -> None:
-        self.axis, self.blur, self._rough = axis, blur, rough
-        self._duration = study.sequence.longest
+def parts_of_noise(study: Study, blur: float, *, rough: bool) -> list["AxisNoise"]:
+    """The study's noise in independent parts. The first part on each axis has that axis's mean."""
+    parts, duration = [], study.sequence.longest
+    is_costly = rough and PulseTrain.of(study).targets.size > _MOST_PULSES_APART
+    most = 1 if is_costly else _MOST_APART
+    for axis in dict.fromkeys(source.axis for source in study.noise):
         sources = [source for source in study.noise if source.axis == axis]
-        self.signals = [source for source in sources if is_signal(source)]
-        random = [source for source in sources if not is_signal(source)]
-        self.mean = sum(source.mean_shift() for source in random)
-        self.units, self.power = [source for source in random if _has_power(source)], 1.0
+        random = [source for source in sources if not is_signal(source) and _has_power(source)]
+        first, *others = [[each] for each in random] if 1 < len(random) <= most else [random]
+        part = partial(AxisNoise, axis, duration=duration, blur=blur, rough=rough)
+        parts += [part(first, sources), *(part(each, []) for each in others)]
+    return parts
+
+
+class AxisNoise:
+    """On one `axis`, the spectra of the `random` sources and the mean of those `with_means`.
+
+    `blur` and `rough` are those of its `BandedSpectrum`.
+    """
+
+    def __init__(
+        self,
+        axis: Axis,
+        random: list[Noise],
+        with_means: list[Noise],
+        *,
+        duration: float,
+        blur: float,
+        rough: bool,
+    ) -> None:
+        self.axis, self.blur, self._rough, self._duration = axis, blur, rough, duration
+        self.signals = [source for source in with_means if is_signal(source)]
+        self.mean = sum(source.mean_shift() for source in with_means if not is_signal(source))
+        self.units, self.power = random, 1.0
         if len(self.units) == 1:
             unit, scale = by_spectrum(self.units[0], self._duration)
             self.units, self.power = [unit], scale**2

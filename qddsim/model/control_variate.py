@@ -31,20 +31,21 @@ _MISSES_AT_ONCE = 2**15
 class DistantCovariance:
     """The control variate. `firsts` holds the index of the first pulse of each stretch."""
 
-    def __init__(self, study: Study, noise: AxisNoise, firsts: list[int]) -> None:
+    def __init__(self, study: Study, noise: list[AxisNoise], firsts: list[int]) -> None:
         self._sequence, self._targets = study.sequence, study.sequence.targets()[0]
         self._noise, self._firsts = noise, firsts
 
     @cached_property
     def _weights(self) -> Floats:
-        """Of each two stretches: under the unit spectrum, and under a mean of 1 rad/s."""
+        """Of each two stretches: under each unit spectrum, and under a mean of 1 rad/s."""
         firsts = self._firsts
         middles = np.add.reduceat(self._targets, firsts) / np.diff([*firsts, self._targets.size])
-        omega, weights = self._noise.slow
-        smooth = omega * np.diff(middles).max() < 1.5
-        waves = np.exp(1j * np.outer(middles, omega[smooth]))
-        covariance = ((waves * weights[smooth]) @ waves.conj().T).real
-        return np.asarray(2 * np.triu([covariance, np.ones(covariance.shape)], 2))
+        covariances = []
+        for omega, weights in (each.slow for each in self._noise):
+            smooth = omega * np.diff(middles).max() < 1.5
+            waves = np.exp(1j * np.outer(middles, omega[smooth]))
+            covariances.append(((waves * weights[smooth]) @ waves.conj().T).real)
+        return np.asarray(2 * np.triu([*covariances, np.ones(covariances[0].shape)], 2))
 
     @classmethod
     def of(cls, study: Study, noise: list[AxisNoise]) -> "DistantCovariance | None":
@@ -67,13 +68,13 @@ class DistantCovariance:
             end = int(targets.searchsorted(targets[max(firsts[-1] - 1, 0)] + spread))
             size = max(end - firsts[-1], targets.size // _MOST_STRETCHES + 1)
             firsts.append(firsts[-1] + size + size % 2)
-        return cls(study, along_z[0], firsts[:-1]) if len(firsts) > _FEWEST_STRETCHES else None
+        return cls(study, along_z, firsts[:-1]) if len(firsts) > _FEWEST_STRETCHES else None
 
     def __call__(self, key: Hashable, draw: Callable[[], Floats]) -> float:
         """The part of c2, in rad², from distant stretches. `key` stands for the misses drawn."""
-        noise = self._noise
-        parts = remembered((DistantCovariance, noise.token, key), lambda: self._parts(draw()))
-        return float(parts @ [noise.power, noise.mean**2])
+        tokens, powers = zip(*((each.token, each.power) for each in self._noise), strict=True)
+        parts = remembered((DistantCovariance, tokens, key), lambda: self._parts(draw()))
+        return float(parts @ [*powers, sum(each.mean for each in self._noise) ** 2])
 
     def _parts(self, misses: Floats) -> Floats:
         count, width = misses.shape[1], max(8, _MISSES_AT_ONCE // len(misses))

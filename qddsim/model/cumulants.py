@@ -23,7 +23,7 @@ from qddsim.control.pulse_train import PulseTrain
 from qddsim.control.schedules import Schedules
 from qddsim.model import magnus
 from qddsim.model.averaging import FEWEST_BATCHES, SampledTerm, average
-from qddsim.model.axis_noise import AxisNoise
+from qddsim.model.axis_noise import AxisNoise, parts_of_noise
 from qddsim.model.control_variate import DistantCovariance
 from qddsim.model.gaussian_misses import exact_blur
 from qddsim.model.long_drive import DriveQuadrature
@@ -95,8 +95,7 @@ def _cumulants(study: Study, batches: ScheduleBatches) -> Cumulants:
     blur = exact_blur(study, train)
     sampled = random and not blur
     pilot = batches.batch("mean", batches.mean) if blur else batches.batch("pilot", batches.pilot)
-    axes = dict.fromkeys(source.axis for source in study.noise)
-    noise = [AxisNoise(study, axis, blur, rough=sampled) for axis in axes]
+    noise = parts_of_noise(study, blur, rough=sampled)
     if train.is_drive and not random and (found := _under_a_long_drive(study, noise, pilot)):
         return found
     most_work = _MOST_WORK / (FEWEST_BATCHES if sampled else 1)
@@ -109,7 +108,7 @@ def _cumulants(study: Study, batches: ScheduleBatches) -> Cumulants:
         total = level.measure_steady(pilot) + level.measure_pulse_errors(pilot)
         Moments.of(total).second[:], error = level.covariance_at_pilot, 0.0
     moments, turning = Moments.of(total), np.zeros(3)
-    if not (train.only_flips and set(axes) <= {"z"}):
+    if not (train.only_flips and all(each.axis == "z" for each in noise)):
         used = level if level.control.rows <= _ROWS_AT_SECOND_ORDER else enough
         turning = (
             _sampled_second_order(study, used, batches) if sampled else used.second_order(pilot)

@@ -222,7 +222,9 @@ class PulseResolution:
         frame = frame_of(self.train, self.control.pieces) if self.is_condensed else self.control
         paths = [schedule.switching(frame, each.axis) for each in self._with_means]
         times = knots = paths[0].times[:, 0]
-        if len(self._noise) > 1 and any(each.signals for each in self._with_means):
+        if len({each.axis for each in self._noise}) > 1 and any(
+            each.signals for each in self._with_means
+        ):
             knots = np.union1d(times, np.linspace(0, times[-1], _KNOTS_OF_A_SIGNAL))
         piece = (times.searchsorted(knots[:-1], "right") - 1).clip(max=times.size - 2)
         errors = np.zeros((3, piece.size))

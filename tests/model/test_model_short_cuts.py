@@ -143,6 +143,7 @@ JITTER = {"kind": "gaussian", "sigma": 0.02}
 SWEEPS = {
     "finite pulses": loaded(16, ou(), pulse={"width": 0.005}, lindblad={"t1": 9.0}),
     "two axes": loaded(8, ou(), ou(0.2, axis="x"), timing=JITTER | {"sigma": 0.001}),
+    "two sources": loaded(24, ou(), peak(75.0, 1.0), timing=JITTER | {"sigma": 0.004}),
     "sampled": loaded(8, ou(), {"kind": "static", "mean": 1.0}, timing=JITTER),
     "steered": loaded(8, ou(), timing=JITTER, pulse={"angle_error": 0.02, "gate_error": 1e-4}),
     "long drive": qddsim.load_study(
@@ -163,7 +164,7 @@ def test_a_sweep_has_the_digits_of_its_points_alone(name):
     assert together == [predict_with_cumulants(point)[0] for point in points]
 
 
-@pytest.mark.parametrize("name", ["finite pulses", "two axes", "sampled"])
+@pytest.mark.parametrize("name", ["finite pulses", "two axes", "two sources", "sampled"])
 def test_another_amplitude_needs_no_new_quadrature_and_no_new_draw(name):
     with remembering():
         first = cumulants(SWEEPS[name].replace({"noise.0.rms": 1.5}))
@@ -173,6 +174,17 @@ def test_another_amplitude_needs_no_new_quadrature_and_no_new_draw(name):
         ):
             second = cumulants(SWEEPS[name].replace({"noise.0.rms": 1.5001}))
     assert second.covariance.trace() > first.covariance.trace()
+
+
+@pytest.mark.parametrize("count", [2, 4])
+def test_sources_on_one_axis_add_their_variances_and_their_means(count):
+    steady = {"kind": "static", "mean": 0.2, "rms": 0.1}
+    sources, pulse = [steady, steady, ou(), peak(30.0, 1.0)][:count], {"width": 0.01}
+    whole = cumulants(loaded(3, *sources, kind="cpmg", pulse=pulse))
+    each = [cumulants(loaded(3, source, kind="cpmg", pulse=pulse)) for source in sources]
+    np.testing.assert_allclose(whole.mean, sum(one.mean for one in each), 0, 1e-14)
+    summed = sum(one.covariance for one in each)
+    np.testing.assert_allclose(whole.covariance, summed, 0, 1e-5 * summed.trace())
 
 
 def test_a_spectrum_that_changes_between_runs_gets_a_new_answer():
