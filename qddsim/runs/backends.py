@@ -1,15 +1,18 @@
 """A point's blocks as this process computes them, and how to tell that another process agrees."""
 
 from collections.abc import Callable, Generator, Sequence
-from dataclasses import dataclass, field
+from contextlib import AbstractContextManager, closing, nullcontext
+from dataclasses import dataclass, field, replace
 from functools import cache, cached_property, partial
 from typing import Literal, Protocol, TypeVar
 
 import numpy as np
 
 from qddsim.base.compiling import LANES
+from qddsim.base.errors import InputError
 from qddsim.driver.blocks import Blocks
 from qddsim.driver.second_compiler import compiled_on_two_cores
+from qddsim.driver.together import Member, Shelf
 from qddsim.engines.selection import engine_kind
 from qddsim.model.prediction import Prediction, predict_with_cumulants
 from qddsim.runs.exact_points import exact_point
@@ -112,6 +115,36 @@ class LocalSource:
 
     def between(self, start: int, stop: int) -> Generator[Summary, None, None]:
         return self._simulation.blocks.between(start, stop)
+
+
+def hand_over(
+    source: BlockSource,
+    start: int,
+    stop: int,
+    take: Callable[[Summary], bool],
+    naming: Callable[[], AbstractContextManager[None]] = nullcontext,
+) -> Member[Summary] | None:
+    """Give `take` the blocks until it returns true, as it must at `stop`.
+
+    A source that can share its draws is returned for `advance_together` instead. A refusal is
+    raised within `naming`.
+    """
+    if isinstance(source, LocalSource) and (blocks := source.sharing) is not None:
+
+        def compute(number: int, count: int, shelf: Shelf) -> Summary:
+            try:
+                return blocks.compute(number, count, shelf)
+            except InputError:
+                with naming():
+                    raise
+
+        return Member(replace(blocks, compute=compute), start, stop, take)
+    with closing(source.between(start, stop)) as parts:
+        while True:
+            with naming():
+                part = next(parts)
+            if take(part):
+                return None
 
 
 @dataclass(frozen=True)

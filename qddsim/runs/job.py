@@ -1,22 +1,24 @@
 """The points of one run: what a file holds of each, what is left to add, and reporting on both."""
 
+import math
 import threading
-from collections.abc import Callable, Iterable, Iterator
+import time
+from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
 from dataclasses import dataclass, replace
 from functools import partial
-from itertools import chain, islice
+from itertools import chain
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from qddsim.base.errors import InputError
 from qddsim.base.remembering import remembering
-from qddsim.driver.together import Member, SharingBlocks, Shelf, advance_together
-from qddsim.driver.waves import in_waves
+from qddsim.driver.together import Member, advance_together
 from qddsim.engines.selection import engine_kind
-from qddsim.runs.backends import Backend, BlockSource, LocalSource, ThisMachine
+from qddsim.runs.backends import Backend, BlockSource, ThisMachine, hand_over
 from qddsim.runs.exact_points import refuse_unless_exact
+from qddsim.runs.head_starts import HeadStart, copies_for, head_starts, in_copies
 from qddsim.runs.progress import Progress, Request
 from qddsim.runs.related_points import Group, batches
 from qddsim.runs.result_data import Point
@@ -43,8 +45,6 @@ class _Sum:
 
     index: int
     progress: Progress
-    source: BlockSource | None
-    """None if no more blocks are needed."""
     total: Summary | None
     resumed: int
     """The trajectories that a file held of it."""
@@ -74,6 +74,8 @@ class Job:
         self._file, self._report, self._lock = file, report, threading.Lock()
         self._done, self._total = 0, sum(request.trajectories for request in self._requests)
         self._results: dict[int, Any] = {}
+        self._begun: dict[int, _Sum] = {}
+        """The points that have had a head start, and need more."""
         if file is not None:
             file.begin(study, self._studies, self._requests)
 
@@ -93,9 +95,7 @@ class Job:
             self._run_here(backend, set(doubted))
         else:
             backend.each(lambda index: self._prepare(index, backend)[0], doubted)
-            backend.each(
-                lambda i: self._complete([i], [self._set_up(i, backend)], backend), indices
-            )
+            backend.each(lambda index: self._complete([index], backend), indices)
         return tuple(self._results[index] for index in indices)
 
     def _run_here(self, backend: ThisMachine, doubted: set[int]) -> None:
@@ -105,67 +105,79 @@ class Job:
             with remembering():
                 for index in filter(doubted.__contains__, chain(*batch)):
                     self._prepare(index, backend)
-        is_threaded = all(engine_kind(study).threaded for study in self._studies)
-        threads = backend.cores if is_threaded and self._subject.sets_up_in_threads else 1
+        seconds = math.inf
         for batch in found:
             with remembering():
-                points = in_waves(partial(self._set_up, backend=backend), [*chain(*batch)], threads)
-                for group in batch:
-                    self._complete(group, islice(points, len(group)), backend)
+                for place, group in enumerate(batch):
+                    fresh = [each for each in batch[place:] if all(map(self._is_fresh, each))]
+                    if count := copies_for(len(fresh), seconds, backend.cores):
+                        self._start_apart(fresh, replace(backend, cores=1), count)
+                    if left := [index for index in group if index not in self._results]:
+                        began = time.monotonic()
+                        self._complete(left, backend)
+                        seconds = time.monotonic() - began
 
-    def _set_up(self, index: int, backend: Backend) -> _Sum | None:
-        """A point, ready to go on from what a file holds of it. None if it samples nothing."""
-        if not engine_kind(self._studies[index]).samples:
-            return None
-        request = self._requests[index]
-        stored = self._file.points.get(index) if self._file else None
-        total = stored.start(request) if stored else None
-        resumed = total.tally.count if total else 0
-        if stored is not None and total is not None and stored.settles(total, request):
-            return _Sum(index, stored, None, total, resumed)
-        return _Sum(index, *self._prepare(index, backend), total, resumed)
+    def _is_fresh(self, index: int) -> bool:
+        """Whether a point has no trajectories yet, and a copy of this process can draw them."""
+        kind = engine_kind(self._studies[index])
+        known = self._results, self._begun, self._file.points if self._file else {}
+        return kind.samples and kind.threaded and not any(index in each for each in known)
 
-    def _complete(self, group: Group, points: Iterable[_Sum | None], backend: Backend) -> None:
+    def _start_apart(self, groups: list[Group], backend: ThisMachine, count: int) -> None:
+        """Give the points of `groups` a head start in `count` copies of this process."""
+
+        def work(number: int) -> list[HeadStart]:
+            group = groups[number]
+            return head_starts([(*self._prepare(i, backend), self._requests[i]) for i in group])
+
+        with closing(in_copies(work, len(groups), count)) as found:
+            for group in groups:
+                try:
+                    starts = next(found)
+                except InputError:
+                    return  # Its point meets it again in turn, and is named then.
+                for index, start in zip(group, starts, strict=True):
+                    point = _Sum(index, self._subject.progress(start.plan), None, 0)
+                    if not any(self._take(point, block) for block in start.blocks):
+                        self._begun[index] = point
+
+    def _complete(self, group: Group, backend: Backend) -> None:
         """The points that can share their draws wait for each other, and the rest go one by one."""
         members = []
-        for index, point in zip(group, points, strict=True):
-            if point is None:
+        for index in group:
+            if not engine_kind(self._studies[index]).samples:
                 self._results[index] = self._exact_point(index, backend)
-            elif member := self._begin(point):
+            elif member := self._begin(index, backend):
                 members.append(member)
         advance_together(members)
 
-    def _begin(self, point: _Sum) -> Member[Summary] | None:
+    def _begin(self, index: int, backend: Backend) -> Member[Summary] | None:
         """Take a point to its end, unless it can advance together with others."""
-        self._advance(point.resumed)
-        if (source := point.source) is None:
-            self._finish(point)
-            return None
-        take, first = partial(self._take, point, source), point.progress.inherited.count
-        start, stop = point.resumed - first, self._requests[point.index].trajectories - first
-        if isinstance(source, LocalSource) and (blocks := source.sharing) is not None:
-            named = replace(blocks, compute=partial(self._block, point.index, blocks))
-            return Member(named, start, stop, take)
-        with closing(source.between(start, stop)) as parts:
-            while True:
-                with self._naming(point.index):
-                    part = next(parts)
-                if take(part):
-                    return None
+        request = self._requests[index]
+        if point := self._begun.pop(index, None):
+            source = backend.source(self._studies[index])
+        else:
+            stored = self._file.points.get(index) if self._file else None
+            total = stored.start(request) if stored else None
+            resumed = total.tally.count if total else 0
+            self._advance(resumed)
+            if stored is not None and total is not None and stored.settles(total, request):
+                self._finish(_Sum(index, stored, total, resumed))
+                return None
+            progress, source = self._prepare(index, backend)
+            point = _Sum(index, progress, total, resumed)
 
-    def _block(
-        self, index: int, blocks: SharingBlocks[Summary], number: int, count: int, shelf: Shelf
-    ) -> Summary:
-        try:
-            return blocks.compute(number, count, shelf)
-        except InputError:
-            with self._naming(index):
-                raise
+        def take(block: Summary) -> bool:
+            point.progress.rounded |= source.rounded
+            return self._take(point, block)
 
-    def _take(self, point: _Sum, source: BlockSource, block: Summary) -> bool:
+        first, done = point.progress.inherited.count, point.total.tally.count if point.total else 0
+        naming = partial(self._naming, index)
+        return hand_over(source, done - first, request.trajectories - first, take, naming)
+
+    def _take(self, point: _Sum, block: Summary) -> bool:
         """Add a point's next block, and say whether that ends the point."""
         point.total = total = block if point.total is None else point.total + block
-        point.progress.rounded |= source.rounded
         if self._file is not None:
             with self._lock:
                 if point.progress.add(total):
@@ -179,8 +191,6 @@ class Job:
     def _finish(self, point: _Sum) -> None:
         study, request, total = self._studies[point.index], self._requests[point.index], point.total
         assert total is not None
-        # A large system's set-up must not stay in memory beside the next point's.
-        point.source = None
         self._advance(request.trajectories - total.tally.count)
         found = self._subject.point(study, point.progress, total, request, point.resumed)
         self._results[point.index] = found

@@ -27,8 +27,6 @@ class Subject:
 
     name = "qubit"
     """What a run's file says that it holds."""
-    sets_up_in_threads = True
-    """Whether several threads may each set up a point at once."""
 
     def points_at_once(self) -> int:
         """How many points of a sweep may be under way.

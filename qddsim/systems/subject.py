@@ -39,7 +39,6 @@ class SystemSubject(Subject):
     """On a worker, each drive's own study at the one point that it was sent."""
 
     name = "system"
-    sets_up_in_threads = False
 
     def points_at_once(self) -> int:
         """A large system's generators may fill much of a worker's memory."""

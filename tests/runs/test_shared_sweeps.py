@@ -1,5 +1,4 @@
 import math
-import threading
 from collections import Counter
 from dataclasses import replace
 
@@ -11,8 +10,10 @@ from hypothesis import strategies as st
 import qddsim
 from helpers import H2_TIMING, assert_sampled, cpmg_times, ou, ou_variance, plain_filter, study
 from long_run_helpers import digits, interrupt
-from qddsim.driver import waves
+from qddsim.base.arguments import core_count
+from qddsim.driver.forks import can_fork
 from qddsim.driver.together import Member, SharingBlocks, advance_together
+from qddsim.runs import head_starts
 from qddsim.runs.related_points import batches
 from qddsim.synthesis.covariance_factor import CovarianceFactor
 from qddsim.synthesis.noise_terms import GaussianTerm, SampledTerm
@@ -33,9 +34,10 @@ class Hump(qddsim.Noise):
 class Fragile(qddsim.Noise):
     kind = "fragile"
     size: float = 1.0
+    beyond: int = 0
 
     def sampler(self, window):
-        return lambda rng, times: None if self.size == 2 else self.size * times
+        return lambda rng, times: None if self.size == 2 and len(times[0]) > self.beyond else times
 """
 PINK = {"kind": "power-law", "exponent": 1, "amplitude": 0.1, "f_low": 0.01, "f_high": 50}
 HUMP = {"kind": "hump"}
@@ -201,14 +203,43 @@ def test_each_member_gets_its_own_blocks_in_order(wishes):
         assert own == [(first + n // 10, min(10, count - n)) for n in range(0, count, 10)][:most]
 
 
-def test_points_that_are_set_up_in_threads_share_and_keep_their_digits(calls, monkeypatch):
-    sweep = {"sequence.pulses": [1, 2, 3], "noise.0.amplitude": SIZES}
-    source, threads = study(noise=[PINK], timing=H2_TIMING, sweep=sweep), set()
-    expected, draws = digits(qddsim.run(source, workers=1)), calls["GaussianTerm"]
-    monkeypatch.setattr(waves, "_SLOW", -1.0)
-    found = qddsim.run(source, workers=2, progress=lambda *_: threads.add(threading.get_ident()))
-    assert digits(found) == expected
-    assert (calls["GaussianTerm"], threads) == (2 * draws, {threading.get_ident()})
+@pytest.fixture
+def all_are_small(monkeypatch):
+    monkeypatch.setattr(head_starts, "SMALL_SECONDS", math.inf)
+    monkeypatch.setattr(head_starts, "_SECONDS_PER_COPY", 1e-12)
+
+
+@pytest.mark.skipif(not can_fork() or core_count(None) < 2, reason="needs copies on two cores")
+@pytest.mark.parametrize(("head_start", "target"), [(0, None), (60, None), (60, 0.02)])
+@pytest.mark.usefixtures("all_are_small")
+def test_small_points_go_to_copies_and_keep_their_digits(
+    calls, monkeypatch, tmp_path, head_start, target
+):
+    monkeypatch.setattr(head_starts, "_HEAD_START_SECONDS", head_start)
+    sweep = {"noise.0.rms": [0.5, 1], "sequence.pulses": [1, 2, 3, 4, 5]}
+    source, seen = study(noise=[ou()], timing=H2_TIMING, sweep=sweep), []
+    options = {"trajectories": 25_000, "target_error": target}
+    expected, draws = digits(qddsim.run(source, workers=1, **options)), calls.pop("GaussianTerm")
+    found = qddsim.run(source, workers=2, progress=lambda *state: seen.append(state), **options)
+    assert list(found.points) == expected
+    assert seen == sorted(set(seen))
+    assert seen[-1] == (250_000, 250_000)
+    # What the copies draw is not counted here.
+    assert calls["GaussianTerm"] < draws
+    options |= {"workers": 2, "out": tmp_path / "run.qdd"}
+    interrupt(source, 100_000, **options)
+    assert digits(qddsim.run(source, **options)) == expected
+    assert digits(qddsim.load_result(options["out"])) == expected
+
+
+@pytest.mark.usefixtures("all_are_small")
+def test_a_refusal_in_a_copy_names_its_point():
+    sweep = {"sequence.pulses": [1, 2, 3, 4, 5], "noise.0.size": [1, 2]}
+    source = study(noise=[{"kind": "fragile", "beyond": 5}], sweep=sweep)
+    with pytest.raises(
+        qddsim.InputError, match=r"^sweep, at sequence.pulses = 4, noise.0.size = 2"
+    ):
+        qddsim.run(source)
 
 
 def test_a_refusal_in_a_shared_block_names_its_point():
