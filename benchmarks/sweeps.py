@@ -1,7 +1,8 @@
 """A sweep of 20 noise amplitudes over one of its points, on one core, beside release 0.1.0.
 
 Each figure is the least CPU time of a few runs, with the planning and the model. The point alone
-is the middle one of the sweep, whose amplitudes span a decade.
+is the middle one of the sweep, whose amplitudes span a decade. Last comes the gain from a second
+core for many small points.
 """
 
 import os
@@ -11,6 +12,7 @@ os.environ["OPENBLAS_NUM_THREADS"] = "1"
 import json
 import sys
 import tempfile
+import time
 
 from _processes import measure
 from _release import environment, installed_release
@@ -55,6 +57,18 @@ def in_a_process(release=None):
         return json.loads(measure(script, "--child", env=environment(release), cwd=folder).output)
 
 
+def small_points():
+    print("64 durations, 10,000 trajectories each: the wait on one core over that on two")
+    durations = {"sweep": {"sequence.duration": [1 + n / 100 for n in range(64)]}}
+    for name, tables in list(STUDIES.items())[:2]:
+        source, waits = qddsim.load_study(tables, durations), {1: [], 2: []}
+        for workers in (1, 2) * 3:
+            start = time.perf_counter()
+            qddsim.run(source, trajectories=10**4, workers=workers)
+            waits[workers].append(time.perf_counter() - start)
+        print(f"  {name:22}{min(waits[1]):8.2f} s{min(waits[1]) / min(waits[2]):7.2f}")
+
+
 def main():
     with installed_release() as release:
         then = in_a_process(release)
@@ -69,6 +83,7 @@ def main():
             times = f"{1e3 * one:7.0f} ms{1e3 * many:7.0f} ms"
             ratios = f"{many / one:7.1f}{old_many / old_one:10.1f}{old_many / many:10.1f}"
             print(f"  {name:22}{times}{ratios} times as fast")
+    small_points()
 
 
 if __name__ == "__main__":
