@@ -16,9 +16,9 @@ from qddsim.specs.timing import GaussianTiming
 from qddsim.synthesis.noise_terms import GaussianTerm
 from qddsim.trajectories.ensemble import Ensemble
 
-INDEPENDENT_AT_FIRST = 2000
-"""Blocks that begin before this trajectory are drawn one by one. So the groups decide the error bar
-only once there are many of them. It is a round figure."""
+_INDEPENDENT_BLOCKS, _INDEPENDENT_TRAJECTORIES = 2, 2000
+"""At least so many come first, without groups. So the groups decide the error bar only once there
+are many of them. Both are round figures."""
 _GROUPS_PER_BLOCK = 16
 """Fewer groups would be more even, but their scatter would be known less well. A round figure."""
 _SMALL_GROUP = 50
@@ -44,7 +44,8 @@ class EvenGroups:
 
     def size_in(self, number: int, count: int) -> int:
         """The size of the groups in this block, which is 1 if its trajectories are independent."""
-        is_late = number * self._ensemble.block_size >= INDEPENDENT_AT_FIRST
+        first = number * self._ensemble.block_size
+        is_late = number >= _INDEPENDENT_BLOCKS and first >= _INDEPENDENT_TRAJECTORIES
         return self.size if is_late and count > self.size and count % self.size == 0 else 1
 
     @cached_property

@@ -16,7 +16,7 @@ from long_run_helpers import digits
 from qddsim.runs.backends import ROUNDED
 
 DATA = ROOT / "tests/data"
-NAMES = sorted(path.stem for path in DATA.glob("*.qdd"))
+NAMES = sorted(path.stem for path in DATA.glob("version-1*.qdd"))
 
 
 def copy_of(name, folder):

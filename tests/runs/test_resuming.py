@@ -248,7 +248,9 @@ def test_other_random_streams_are_added_only_after_an_upgrade(out, monkeypatch):
     longer = qddsim.run(three, trajectories=30_000, out=out)
     assert longer["resumed_trajectories"].tolist() == [10_000, 15_000, 15_000]
     assert longer["trajectories"].tolist() == [30_000] * 3
-    assert longer["infidelity_se"] == pytest.approx(first["infidelity_se"] / 2**0.5, rel=0.05)
+    halved = first["infidelity_se"] / 2**0.5
+    assert longer["infidelity_se"][1:] == pytest.approx(halved[1:], rel=0.05)
+    assert longer["infidelity_se"][0] < halved[0]  # Its third block is drawn in groups.
     assert longer.warnings == ()
     versions = qddsim.load_result(out).to_dict()["versions"]
     assert [entry["qddsim"] for entry in versions] == [qddsim.__version__, "99"]

@@ -19,7 +19,8 @@ from unsteered import UnsteeredTelegraph
 def test_each_point_stops_soon_after_its_error_bar_is_small_enough():
     result = qddsim.run(SWEEP, target_error="0.4%")
     shares = result["infidelity_se"] / result["infidelity"]
-    assert np.all((shares <= 0.004) & (shares > 0.004 / math.sqrt(1.3)))
+    # A test comes every 25% or so, and in groups the error may fall as fast as 1/n.
+    assert np.all((shares <= 0.004) & (shares > 0.004 / 1.3))
     assert result["target_reached"].all()
     assert result.study.run.trajectories == 10**7
     found = result.points[0]

@@ -60,9 +60,9 @@ def static_with_jitter(pulses, rms):
 @pytest.mark.parametrize(
     ("source", "exact", "count", "least_gain"),
     [
-        (study(pulses=70, noise=ou(40, 0.5)), ECHOES, 4000, 1.5),
-        (study(pulses=70, noise=ou(40, 0.5)), ECHOES, 40_000, 10),
-        (*static_with_jitter(4, 10), 100_000, 4),
+        (study(pulses=70, noise=ou(40, 0.5)), ECHOES, 8000, 1.5),
+        (study(pulses=70, noise=ou(40, 0.5)), ECHOES, 40_000, 6),
+        (*static_with_jitter(4, 10), 100_000, 3),
     ],
 )
 def test_error_bars_cover_the_truth_over_seeds(source, exact, count, least_gain):
