@@ -24,7 +24,7 @@ CASES = [
     (3, "decay", 20_000, 1500),
     (2, "times", 100_000, 10_000),
 ]
-# The release refuses these.
+# The release refuses these. From seven qubits on, decay acts by quantum jumps.
 NEW = [
     (2, "drives", 100_000),
     (6, "decay", 320),

@@ -6,10 +6,10 @@ from qddsim.systems.kernels import LINE
 from qddsim.systems.system import System
 
 LARGEST_KET = 2**16
-"""The most levels, which admits sixteen qubits. A chain of those takes over 1 GB to prepare."""
+"""The most levels, which admits sixteen qubits. A chain of those takes 1 to 1.5 GB."""
 LARGEST_DENSITY_MATRIX = 64
 """The most levels that are evolved as a density matrix, which has no scatter from quantum jumps. A
-trajectory of six qubits then takes as long as some tens of them would as kets."""
+trajectory of six qubits then takes as long as twenty would as kets."""
 LARGEST_KEPT_STATE = 4096
 """The most levels for which a result holds density matrices. Each then takes 256 MiB."""
 _MOST_ELEMENTS = 2**23
