@@ -1,6 +1,7 @@
 import os
 import sys
 from types import SimpleNamespace
+from unittest import mock
 
 import pytest
 from hypothesis import settings
@@ -20,6 +21,15 @@ def _forget_local_plugins():
     yield
     for catalogue in registry.CATALOGUES.values():
         catalogue.from_files.clear()
+
+
+@pytest.fixture(autouse=True)
+def _kernels_take_the_shortcuts():
+    """A kernel of ours that Numba has to compile in its own way would slow every first run."""
+    messages = []
+    with mock.patch("qddsim.base.kernel_pipeline.log", messages.append):
+        yield
+    assert [message for message in messages if message.startswith("qddsim")] == []
 
 
 @pytest.fixture

@@ -90,8 +90,10 @@ class PluginCompiler(Compiler):  # type: ignore[misc]
             with _shortcuts():
                 return super().compile_extra(function)
         except Exception as error:
-            log(f"{function.__qualname__} is compiled without shortcuts: {error!r}")
-        return self._ordinary().compile_extra(function)
+            reason = repr(error)
+        compiled = self._ordinary().compile_extra(function)
+        log(f"{function.__module__}.{function.__qualname__} took no shortcuts: {reason}")
+        return compiled
 
 
 class KernelCompiler(PluginCompiler):
