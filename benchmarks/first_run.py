@@ -8,6 +8,7 @@ import compileall
 import json
 import math
 import os
+import subprocess
 import sys
 import tempfile
 from pathlib import Path
@@ -25,7 +26,7 @@ STUDIES = WORKLOADS | {
     "XY8-64, NV centre": {
         "sequence": {"kind": "xy8", "pulses": 64, "duration": "40 us"},
         "pulse": {"width": "20 ns", "angle_error": 0.02},
-        "noise": [{"kind": "ou", "rms": "3.54 rad/us", "correlation_time": "28.2 us"}],
+        "noise": [{"kind": "ou", "rms": 3.54e6, "correlation_time": "28.2 us"}],
         "run": {"seed": 1},
     },
 }
@@ -55,6 +56,7 @@ COMMANDS = {
         "emulate": "ghz.qasm --device h2-1 --seed 1",
     }.items()
 } | {"run_system": (ROOT / "examples" / "two_qubits.py",)}
+NEW_SINCE_THE_RELEASE = ("drive", "decay", "explain", "emulate")
 
 
 def toml(value):
@@ -65,11 +67,16 @@ def toml(value):
 
 def cold_and_warm(arguments, folder, release=None):
     with tempfile.TemporaryDirectory() as cache:
-        options = {"cwd": folder, "env": environment(release) | {"NUMBA_CACHE_DIR": cache}}
+        variables = environment(release) | {"NUMBA_CACHE_DIR": cache}
+        options = {"cwd": folder, "env": variables, "stderr": subprocess.DEVNULL}
         cold, *warm = (measure(*arguments, **options) for _ in range(1 + WARM_RUNS))
     if cold.output != warm[0].output:
         sys.exit(f"{arguments} printed other digits the second time")
     return cold.wall, min(run.wall for run in warm)
+
+
+def cells(cold, warm):
+    return f"{cold:7.2f}{warm:7.2f}{cold / warm:7.1f} "
 
 
 def main(folder, release):
@@ -83,9 +90,12 @@ def main(folder, release):
     print(f"{'':20}{'today, s':^22}{'0.1.0, s':^22}{'first run':>10}")
     print(f"{'':20}{'  first  later  ratio ' * 2}{'gains':>10}")
     for name, arguments in (COMMANDS if sys.argv[1:] == ["commands"] else runs).items():
-        ours, old = (cold_and_warm(arguments, folder, each) for each in (None, release))
-        cells = "".join(f"{cold:7.2f}{warm:7.2f}{cold / warm:7.1f} " for cold, warm in (ours, old))
-        print(f"{name:20}{cells}{old[0] / ours[0]:10.1f}", flush=True)
+        ours = cold_and_warm(arguments, folder)
+        row = f"{name:20}{cells(*ours)}"
+        if name not in NEW_SINCE_THE_RELEASE:
+            old = cold_and_warm(arguments, folder, release)
+            row += f"{cells(*old)}{old[0] / ours[0]:10.1f}"
+        print(row, flush=True)
 
 
 if __name__ == "__main__":
