@@ -17,6 +17,8 @@ from multiprocessing.connection import Connection, Pipe
 from queue import SimpleQueue
 from typing import Any, NoReturn, TypeVar
 
+import numpy as np
+
 _A = TypeVar("_A")
 _T = TypeVar("_T")
 
@@ -95,6 +97,8 @@ def _serve(work: Callable[[Any], Any], pipe: Connection) -> NoReturn:
         gc.freeze()
         os.closerange(0, pipe.fileno())
         os.closerange(pipe.fileno() + 1, os.sysconf("SC_OPEN_MAX"))
+        # A plugin that wrongly uses NumPy's global generator would draw alike in every copy.
+        np.random.seed()  # noqa: NPY002
         while True:
             pipe.send(work(pipe.recv()))
     finally:

@@ -7,6 +7,7 @@ import sys
 import time
 from contextlib import closing
 
+import numpy as np
 import pytest
 
 import qddsim
@@ -78,6 +79,14 @@ def test_a_copy_cannot_touch_the_files_of_its_parent(tmp_path):
         forked(lambda _: (file.read(1), os.getpid()), 1, patience=10) as call,
     ):
         assert call(0) == (b"1", os.getpid())
+
+
+def test_copies_do_not_repeat_each_others_global_random_numbers():
+    def work(_):
+        return np.random.random()  # noqa: NPY002
+
+    with forked(work, 2, patience=10) as call:
+        assert len({call(0), call(0), work(0)}) == 3
 
 
 def test_copies_end_when_their_parent_is_killed():
