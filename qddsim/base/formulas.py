@@ -42,16 +42,30 @@ _TRACER = hashlib.sha256(b"".join(_SOURCES)).hexdigest()
 
 
 class _PackType(types.Type):  # type: ignore[misc]
-    def __init__(self, element: Any) -> None:
-        self.element = element
-        super().__init__(f"pack({element})")
+    def __init__(self, element: Any, lanes: int) -> None:
+        self.element, self.lanes = element, lanes
+        super().__init__(f"pack({element}, {lanes})")
+
+
+class _IndexType(types.Type):  # type: ignore[misc]
+    """What `pack_at` gives. Its value is the first column."""
+
+    def __init__(self, lanes: int) -> None:
+        self.lanes = lanes
+        super().__init__(f"pack_at({lanes})")
+
+
+@register_model(_IndexType)
+class _IndexModel(models.PrimitiveModel):  # type: ignore[misc]
+    def __init__(self, manager: Any, kind: _IndexType) -> None:
+        super().__init__(manager, kind, ir.IntType(64))
 
 
 @register_model(_PackType)
 class _PackModel(models.PrimitiveModel):  # type: ignore[misc]
     def __init__(self, manager: Any, kind: _PackType) -> None:
         element = manager.lookup(kind.element).get_value_type()
-        super().__init__(manager, kind, ir.VectorType(element, PACK))
+        super().__init__(manager, kind, ir.VectorType(element, kind.lanes))
 
 
 def _traceable(function: _F) -> _F:
@@ -99,11 +113,15 @@ def _stand_in(context: Any, builder: Any, kind: Any, value: Any) -> Any:
         pairs = zip(kind, cgutils.unpack_tuple(builder, value), strict=True)
         items = [_stand_in(context, builder, *pair) for pair in pairs]
         return kind.instance_class(*items) if hasattr(kind, "instance_class") else tuple(items)
+    if kind == types.none:
+        return None
     if isinstance(kind, types.Array):
         if kind.layout != "C":
             raise TypeError(f"a formula takes C-contiguous arrays, and not {kind}")
         fields = context.make_array(kind)(context, builder, value)
-        return TracedArray(builder, fields, as_dtype(kind.dtype), PACK)
+        return TracedArray(builder, fields, as_dtype(kind.dtype))
+    if isinstance(kind, _IndexType):
+        return pack_at(Traced(builder, value, np.int64), kind.lanes)
     return Traced(builder, value, as_dtype(getattr(kind, "element", kind)))
 
 
@@ -115,9 +133,11 @@ def _returned(context: Any, builder: Any, result: Any) -> tuple[Any, Any]:
         kinds, values = zip(*(_returned(context, builder, item) for item in result), strict=True)
         kind = types.BaseTuple.from_types(kinds)
         return kind, context.make_tuple(builder, kind, values)
+    if isinstance(result, slice):
+        return _IndexType(result.stop), result.start.astype(np.int64).value
     (number,) = alike(builder, result)
     element = from_dtype(number.dtype)
-    return _PackType(element) if number.lanes else element, number.value
+    return _PackType(element, number.lanes) if number.lanes else element, number.value
 
 
 @_traceable
@@ -133,9 +153,14 @@ def polynomial(coefficients: Any, x: Pack) -> Pack:
 
 
 @_traceable
-def pack_at(first: Any) -> slice:
-    """The index of the pack that begins at this column."""
-    return slice(first, first + PACK)
+def pack_at(first: Any, lanes: int = PACK) -> slice:
+    """The index of the pack that begins at this column. An index is returned as it is.
+
+    A kernel whose state would not fit the registers may take fewer `lanes` at a time.
+    """
+    if isinstance(first, slice):
+        return first
+    return slice(first, lanes if isinstance(first, Traced) else first + lanes)
 
 
 @_traceable

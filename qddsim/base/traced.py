@@ -177,22 +177,29 @@ def _where(condition: Traced, chosen: Any, other: Any) -> Traced:
     return Traced(builder, builder.select(*values), chosen.dtype)
 
 
+def _lanes_in(index: Any) -> int:
+    """The length of a slice, or else 0. If its start is traced, `stop` holds that length itself."""
+    if not isinstance(index, slice):
+        return 0
+    return int(index.stop if isinstance(index.start, Traced) else index.stop - index.start)
+
+
 class TracedArray:
     """A C-contiguous array in memory. Nothing checks its bounds.
 
-    The last index may be a slice, which stands for the `lanes` elements from its start. Or
-    it may be a pack, which reads one element for each lane.
+    The last index may be a slice from `pack_at`. Or it may be
+    a pack, which reads one element for each lane.
     """
 
-    def __init__(self, builder: Any, fields: Any, dtype: Any, lanes: int) -> None:
-        self._builder, self._data, self._lanes = builder, fields.data, lanes
+    def __init__(self, builder: Any, fields: Any, dtype: Any) -> None:
+        self._builder, self._data = builder, fields.data
         self.dtype, self.size = np.dtype(dtype), Traced(builder, fields.nitems, np.int64)
         lengths = cgutils.unpack_tuple(builder, fields.shape)
         self.shape = tuple(Traced(builder, length, np.int64) for length in lengths)
 
     def _pointer(self, index: Any) -> Any:
         *outer, last = index if isinstance(index, tuple) else (index,)
-        lanes = self._lanes if isinstance(last, slice) else 0
+        lanes = _lanes_in(last)
         pairs = zip(self.shape, [*outer, last.start if lanes else last], strict=True)
         zero = _as(self._builder, 0, np.dtype(np.int64), 0)
         place = reduce(lambda place, pair: place * pair[0] + pair[1], pairs, zero)
@@ -218,6 +225,6 @@ class TracedArray:
         return Traced(builder, pack, self.dtype)
 
     def __setitem__(self, index: Any, value: Any) -> None:
-        is_pack = isinstance(index[-1] if isinstance(index, tuple) else index, slice)
-        stored = _as(self._builder, value, self.dtype, self._lanes * is_pack).value
+        last = index[-1] if isinstance(index, tuple) else index
+        stored = _as(self._builder, value, self.dtype, _lanes_in(last)).value
         self._builder.store(stored, self._pointer(index), align=self.dtype.itemsize)

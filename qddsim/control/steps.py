@@ -136,6 +136,18 @@ class StepGrid:
     def knot_count(self) -> int:
         return int(self.edges[-1]) + 1
 
+    def along_own_axis(self) -> Floats | None:
+        """Rows of the angle and the length of each of a pulse's steps.
+
+        It is None unless all pulses are alike, each turns about one axis, and each gap is one step.
+        """
+        if not (self.train.is_plain and self.axes.size and self._per_gap == 1):
+            return None
+        angles, _, along, across, shares = self._drives[1 : 1 + self.steps_per_pulse].T
+        if abs(across).max() > ROUNDING:
+            return None
+        return np.array([angles * along, shares * self.train.pulse.width])
+
     def switching(self) -> Floats:
         """Roughly, the switching function y between each two knots, if the pulses are π pulses."""
         within = np.cos(math.pi * (self._offsets - np.diff(self._offsets, prepend=0.0) / 2))

@@ -1,6 +1,7 @@
 """Running blocks on several cores, with results in an order that does not depend on them."""
 
 import math
+import pickle
 import time
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
@@ -65,8 +66,13 @@ def ordered_map(
     if is_pure and length_hint(pace.remaining):
         from qddsim.driver.forks import can_fork, forked
 
+        # A plugin that wrongly keeps a generator of its own would draw alike in every copy.
+        number = next(pace.remaining)
+        result = work(number)
+        may_fork = can_fork() and pickle.dumps(work(number)) == pickle.dumps(result)
+        yield result
         patience = _LEAST_PATIENCE + _PATIENCE * pace.longest
-        with forked(timed, threads, patience) if can_fork() else nullcontext(timed) as apart:
+        with forked(timed, threads, patience) if may_fork else nullcontext(timed) as apart:
             yield from _in_threads(apart, pace, lambda: False)
 
 

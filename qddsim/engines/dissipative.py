@@ -19,14 +19,14 @@ import numpy as np
 from qddsim.base.arrays import Floats
 from qddsim.base.compiling import inlined, kernel
 from qddsim.base.fastmath import SMALL_EXPONENT, one_minus_exp, small_one_minus_exp
-from qddsim.base.formulas import PACK, ZEROS, Pack, either, formula, pack_at
+from qddsim.base.formulas import PACK, ZEROS, Pack, either, formula, pack_at, zeros
 from qddsim.control.steps import Step, StepArrays, load_step
 from qddsim.engines.unitary import Quaternion, half_angle, load_quaternion
 
 Decay = tuple[float, float, float]
 """1/T1, 1/T2 and z∞. The maps relax to z = 1, and their shift is scaled by z∞ when it is read."""
 _Vector = tuple[Pack, Pack, Pack]
-_Map = Any
+Map = Any
 """Four vectors: what becomes of x, y and z, and then the shift."""
 
 _LARGEST_SQUARE = 12.0
@@ -41,12 +41,12 @@ _MOST_HALVINGS = 600
 
 
 @formula
-def _identity() -> _Map:
-    return [[ZEROS + (row == column) for row in range(3)] for column in range(4)]
+def identity(zero: Pack) -> Map:
+    return [[zero + float(row == column) for row in range(3)] for column in range(4)]
 
 
 @formula
-def _applied(later: _Map, vector: _Vector, shifted: Any) -> _Vector:
+def _applied(later: Map, vector: _Vector, shifted: Any) -> _Vector:
     """The linear part of the map times `vector`, added to the `shifted` vector if there is one."""
     moved = []
     for row in range(3):
@@ -57,13 +57,13 @@ def _applied(later: _Map, vector: _Vector, shifted: Any) -> _Vector:
 
 
 @formula
-def _composed(later: _Map, earlier: _Map) -> _Map:
+def composed(later: Map, earlier: Map) -> Map:
     return [_applied(later, earlier[n], later[3] if n == 3 else None) for n in range(4)]
 
 
 @formula
-def _precessed(state: _Map, step: Step, decay: Decay) -> _Map:
-    """Turn about z, and decay."""
+def precessed(state: Map, step: Step, decay: Decay, further: Any) -> Map:
+    """Turn about z, and decay. `further` is None, or the cosine and the sine of a further turn."""
     exponents = decay[0] * step[3], decay[1] * step[3]
     relaxed, faded = either(
         (np.maximum(*exponents) > SMALL_EXPONENT).any(),
@@ -74,6 +74,8 @@ def _precessed(state: _Map, step: Step, decay: Decay) -> _Map:
     sine = scale * step[2]
     twice = (2 - 2 * faded) * sine
     c, s = (1 - faded) - twice * sine, twice * cosine
+    if further is not None:
+        c, s = c * further[0] - s * further[1], s * further[0] + c * further[1]
     return [
         (c * x - s * y, s * x + c * y, z + relaxed * (1 - z) if n == 3 else z - relaxed * z)
         for n, (x, y, z) in enumerate(state)
@@ -116,7 +118,7 @@ def _no_series() -> _Vector:
 
 
 @formula
-def _step_map(series: _Vector, cubic: _Vector, generator: tuple[Pack, ...]) -> _Map:
+def _step_map(series: _Vector, cubic: _Vector, generator: tuple[Pack, ...]) -> Map:
     """The solution of a step, given its φ(G)."""
     x, y, z, along, across = generator
 
@@ -137,10 +139,10 @@ def _step_map(series: _Vector, cubic: _Vector, generator: tuple[Pack, ...]) -> _
 
 
 @inlined
-def _advanced(state: _Map, step: Step, is_tilted: bool, decay: Decay) -> _Map:
+def _advanced(state: Map, step: Step, is_tilted: bool, decay: Decay) -> Map:
     """Apply one step, which `is_tilted` if it may rotate off the z axis."""
     if not is_tilted:
-        return _precessed(state, step, decay)
+        return precessed(state, step, decay, None)
     size, share, halvings = _squared_size(step, decay), 1.0, 0
     while size > _LARGEST_SQUARE and halvings < _MOST_HALVINGS:
         size, share, halvings = size / 4, share / 2, halvings + 1
@@ -151,8 +153,8 @@ def _advanced(state: _Map, step: Step, is_tilted: bool, decay: Decay) -> _Map:
         series = _horner(series, cubic, _SERIES[n])
     part = _step_map(series, cubic, generator)
     for _ in range(halvings):
-        part = _composed(part, part)
-    return _composed(part, state)
+        part = composed(part, part)
+    return composed(part, state)
 
 
 @formula
@@ -163,7 +165,7 @@ def _stored_step(rotations: Floats, lengths: Floats, k: int, first: int) -> Step
 
 
 @formula
-def _record(state: _Map, equilibrium: float, history: Floats, k: int, first: int) -> None:
+def _record(state: Map, equilibrium: float, history: Floats, k: int, first: int) -> None:
     lanes = pack_at(first)
     start = history[0, 0, lanes], history[0, 1, lanes], history[0, 2, lanes]
     for row, moved in enumerate(_applied(state, start, [equilibrium * s for s in state[3]])):
@@ -176,7 +178,7 @@ def dissipative_history(
 ) -> None:
     """Fill `history[1:]` with the Bloch vectors that `history[0]` becomes."""
     for first in range(0, lengths.shape[1], PACK):
-        state = _identity()
+        state = identity(zeros())
         for k in range(lengths.shape[0]):
             state = _advanced(state, _stored_step(rotations, lengths, k, first), tilted[k], decay)
             _record(state, decay[2], history, k + 1, first)
@@ -190,8 +192,13 @@ def _rotated(q: Quaternion, vector: _Vector) -> _Vector:
 
 
 @formula
-def _read(
-    state: _Map, undo: Quaternion, pole: float, start: tuple[int, float], out: Floats, first: int
+def read_map(
+    state: Map,
+    undo: Quaternion,
+    pole: float,
+    start: tuple[int, float],
+    out: Floats,
+    first: int | slice,
 ) -> None:
     """Undo the ideal control, and read the outcomes off the map. `pole` is z∞."""
     (axis, sign), lanes = start, pack_at(first)
@@ -211,15 +218,17 @@ def dissipative_outcomes(
     decay: Decay,
     inverses: Floats,
     start: tuple[int, float],
+    firsts: np.ndarray,
     outcomes: Floats,
 ) -> None:
     """Fill the rows of `Engine.outcomes`, for an initial state given as an axis and a sign.
 
     `inverses` are the quaternions that undo the ideal control. The average infidelity is then
-    (3 − tr M)/6, for the linear part M of the map.
+    (3 − tr M)/6, for the linear part M of the map. Only the packs that begin at the columns
+    `firsts` are filled.
     """
-    for first in range(0, outcomes.shape[1], PACK):
-        state = _identity()
+    for pack in range(firsts.size):
+        state, first = identity(zeros()), firsts[pack]
         for k in range(tilted.size):
             state = _advanced(state, load_step(arrays, k, first), tilted[k], decay)
-        _read(state, load_quaternion(inverses, first), decay[2], start, outcomes, first)
+        read_map(state, load_quaternion(inverses, first), decay[2], start, outcomes, first)

@@ -35,7 +35,8 @@ class IdealControl:
 
 
 @formula
-def _strays(pulses: Indices, slot: int, first: int) -> Pack:
+def strays(pulses: Indices, slot: int, first: int | slice) -> Pack:
+    """Whether any trajectory of the pack has another pulse in this slot, or none."""
     return (pulses[slot, pack_at(first)] != slot).any()
 
 
@@ -48,7 +49,7 @@ def _undone(q: Quaternion, pulses: Indices, each: Floats, slot: int, first: int)
 
     landed = pulses[slot, pack_at(first)]
     landed = np.where(landed == EMPTY, each.shape[1] - 1, landed)
-    moved = _strays(pulses, slot, first)
+    moved = strays(pulses, slot, first)
     return product(q, either(moved, lambda: inverse(landed), lambda: inverse(slot)))
 
 
@@ -65,7 +66,7 @@ def _undo_pulses(pulses: Indices, each: Floats, out: Floats) -> None:
     for first in range(0, pulses.shape[1], PACK):
         moved = False
         for slot in range(pulses.shape[0]):
-            moved |= _strays(pulses, slot, first)
+            moved |= strays(pulses, slot, first)
         q = usual
         if moved or not is_known:
             q = no_rotation()

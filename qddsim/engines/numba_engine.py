@@ -5,12 +5,14 @@ from dataclasses import replace
 import numpy as np
 
 from qddsim.base.arrays import Floats
+from qddsim.base.formulas import PACK
 from qddsim.base.remembering import remembered
 from qddsim.control.schedules import Schedules
 from qddsim.control.steps import Block, StepGrid, Steps
 from qddsim.engines.dephasing import dephasing_outcomes, toggled_phase
 from qddsim.engines.dissipative import dissipative_history, dissipative_outcomes
 from qddsim.engines.ideal_control import IdealControl
+from qddsim.engines.pulse_frames import PulseFrames
 from qddsim.engines.unitary import unitary_outcomes
 from qddsim.study.study import Study
 
@@ -41,6 +43,10 @@ class NumbaEngine:
         # Points of a sweep share its latest answer. It keeps the train, so the `id` is safe.
         key = "ideal control", id(grid.train)
         self._ideal = remembered(key, lambda: IdealControl(grid.train))
+        steps = grid.along_own_axis() if along_z and study.noise else None
+        self._frames = None
+        if steps is not None and PulseFrames.suits(steps, self._decay) and not self.only_dephasing:
+            self._frames = PulseFrames(steps, grid.axes, self._decay)
 
     def outcomes(self, block: Block) -> Floats:
         schedules = block.schedules
@@ -48,12 +54,19 @@ class NumbaEngine:
             phases = {axis: toggled(each, schedules) for axis, each in block.phases.items()}
             return self.outcomes_of_toggled(replace(block, phases=phases))
         outcomes = np.empty((3 if self._from_plus else 4, schedules.durations.size))
-        arrays = self._grid.arrays(schedules, block.knots, block.phases, block.scales)
         inverses = self._ideal.inverses(schedules)
-        if any(self._rates):
-            dissipative_outcomes(arrays, self._tilted, self._decay, inverses, self._state, outcomes)
+        if self._frames is not None and block.phases.keys() == {"z"}:
+            left = self._frames.fill(block, inverses, self._state, outcomes)
         else:
-            unitary_outcomes(arrays, self._tilted, inverses, self._state[0], outcomes)
+            left = np.arange(0, outcomes.shape[1], PACK)
+        if left.size:
+            arrays = self._grid.arrays(schedules, block.knots, block.phases, block.scales)
+            if any(self._rates):
+                dissipative_outcomes(
+                    arrays, self._tilted, self._decay, inverses, self._state, left, outcomes
+                )
+            else:
+                unitary_outcomes(arrays, self._tilted, inverses, self._state[0], left, outcomes)
         return outcomes[:, : block.count]
 
     def outcomes_of_toggled(self, block: Block) -> Floats:

@@ -13,7 +13,7 @@ import numpy as np
 from qddsim.base.arrays import Floats
 from qddsim.base.compiling import kernel
 from qddsim.base.fastmath import cos_2pi, sin_2pi
-from qddsim.base.formulas import PACK, ZEROS, Pack, either, formula, pack_at, polynomial
+from qddsim.base.formulas import ZEROS, Pack, either, formula, pack_at, polynomial
 from qddsim.control.steps import Step, StepArrays, load_step
 
 Quaternion = tuple[Pack, Pack, Pack, Pack]
@@ -67,12 +67,18 @@ def product(p: Quaternion, q: Quaternion) -> Quaternion:
 
 
 @formula
+def turned_about_z(q: Quaternion, w: Pack, z: Pack) -> Quaternion:
+    """The product of (w, 0, 0, z) and `q`."""
+    return w * q[0] - z * q[3], w * q[1] - z * q[2], w * q[2] + z * q[1], w * q[3] + z * q[0]
+
+
+@formula
 def no_rotation() -> Quaternion:
     return ZEROS + 1, ZEROS, ZEROS, ZEROS
 
 
 @formula
-def load_quaternion(rows: Floats, first: int) -> Quaternion:
+def load_quaternion(rows: Floats, first: int | slice) -> Quaternion:
     lanes = pack_at(first)
     return rows[0, lanes], rows[1, lanes], rows[2, lanes], rows[3, lanes]
 
@@ -101,14 +107,13 @@ def advanced(q: Quaternion, step: Step, is_tilted: Pack) -> Quaternion:
 
     def about_z() -> Quaternion:
         w, scale = half_angle(z * z)
-        s = scale * z
-        return w * q[0] - s * q[3], w * q[1] - s * q[2], w * q[2] + s * q[1], w * q[3] + s * q[0]
+        return turned_about_z(q, w, scale * z)
 
     return either(is_tilted, about_any_axis, about_z)
 
 
 @formula
-def _read(q: Quaternion, axis: int, outcomes: Floats, first: int) -> None:
+def read_quaternion(q: Quaternion, axis: int, outcomes: Floats, first: int) -> None:
     (w, x, y, z), lanes = q, pack_at(first)
     outcomes[outcomes.shape[0] - 1, lanes] = y * y + z * z  # Without a fourth row, it is replaced.
     outcomes[0, lanes] = np.where(axis == 0, y * y, x * x) + np.where(axis == 2, y * y, z * z)
@@ -118,14 +123,20 @@ def _read(q: Quaternion, axis: int, outcomes: Floats, first: int) -> None:
 
 @kernel
 def unitary_outcomes(
-    arrays: StepArrays, tilted: np.ndarray, inverses: Floats, axis: int, outcomes: Floats
+    arrays: StepArrays,
+    tilted: np.ndarray,
+    inverses: Floats,
+    axis: int,
+    firsts: np.ndarray,
+    outcomes: Floats,
 ) -> None:
     """Fill the rows of `Engine.outcomes`, for an initial state along `axis`.
 
-    `inverses` are the quaternions that undo the ideal control.
+    `inverses` are the quaternions that undo the ideal control. Only the packs that begin at the
+    columns `firsts` are filled.
     """
-    for first in range(0, outcomes.shape[1], PACK):
-        q = no_rotation()
+    for pack in range(firsts.size):
+        q, first = no_rotation(), firsts[pack]
         for k in range(tilted.size):
             q = advanced(q, load_step(arrays, k, first), tilted[k])
-        _read(product(load_quaternion(inverses, first), q), axis, outcomes, first)
+        read_quaternion(product(load_quaternion(inverses, first), q), axis, outcomes, first)

@@ -136,7 +136,7 @@ class Innovations:
     def draw(self, rng: np.random.Generator, times: Floats, lattice: Lattice | None) -> Floats:
         draws = single_normals(rng, (len(self.weights), times.shape[1]), lattice)
         phases = aligned(*times.shape)
-        _draw_innovations(self.weights, draws, phases)
+        _draw_innovations(self.weights, draws, aligned(1, times.shape[1]), phases)
         return phases
 
 
@@ -259,20 +259,21 @@ def _filtered(lengths: Floats) -> Floats:
 
 
 @formula
-def _innovated(
-    known: Pack, phase: Pack, weights: Floats, draws: Singles, k: int, first: int
-) -> tuple[Pack, Pack]:
+def _innovate(
+    weights: Floats, draws: Singles, k: int, first: int, known: Floats, phases: Floats
+) -> None:
     drift, gain, spread, forgotten, learnt = (weights[k, column] for column in range(5))
-    drawn = draws[k, pack_at(first)]
-    step = drift + gain * known + spread * drawn
-    return known + (learnt * drawn - forgotten * known), phase + step
+    lanes = pack_at(first)
+    before, drawn = known[0, lanes], draws[k, lanes]
+    phases[k + 1, lanes] = phases[k, lanes] + (drift + gain * before + spread * drawn)
+    known[0, lanes] = before + (learnt * drawn - forgotten * before)
 
 
 @kernel
-def _draw_innovations(weights: Floats, draws: Singles, phases: Floats) -> None:
+def _draw_innovations(weights: Floats, draws: Singles, known: Floats, phases: Floats) -> None:
     for first in range(0, phases.shape[1], PACK):
-        known, phase = zeros(), zeros()
-        store(phases, 0, first, phase)
-        for k in range(weights.shape[0]):
-            known, phase = _innovated(known, phase, weights, draws, k, first)
-            store(phases, k + 1, first, phase)
+        store(known, 0, first, zeros())
+        store(phases, 0, first, zeros())
+    for k in range(weights.shape[0]):
+        for first in range(0, phases.shape[1], PACK):
+            _innovate(weights, draws, k, first, known, phases)

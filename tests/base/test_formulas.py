@@ -29,7 +29,7 @@ def _everything(values, table, first, out):
         (a.view(np.uint64) >> 52).astype(np.float64),
         a.astype(np.float32) * 0.1,
         table[1, whole & 3] + table[0, first & 1] * table.shape[1],
-        a.max() + b.sum(),
+        a.max() + b.sum() + values[0, pack_at(PACK)] + values[1, pack_at(first, PACK // 2)].sum(),
         polynomial((1.0, -2.0, 0.5, 3.0, 0.25), a),
         *either((a > 7).any(), lambda: (a, 2.0), lambda: (table[0, 0], ZEROS + b)),
     ]

@@ -46,6 +46,11 @@ def test_results_keep_their_order_and_no_copy_outlives_the_job(at_once):
     assert not any(map(is_running, copies))
 
 
+def test_work_with_a_generator_of_its_own_stays_in_this_process(at_once):
+    own = np.random.default_rng(1)
+    assert len(set(threads.ordered_map(lambda _: own.random(), range(500), 2, is_pure=True))) == 500
+
+
 def test_work_that_is_not_pure_stays_in_this_process(at_once):
     assert set(threads.ordered_map(lambda _: os.getpid(), range(500), 2)) == {os.getpid()}
 
