@@ -59,7 +59,8 @@ bench: $(VENV)/.dev $(PEERS)/.installed
 
 $(PEERS)/.installed: pyproject.toml constraints.txt benchmarks/requirements.txt
 	$(PYTHON) -m venv $(PEERS)
-	$(PEERS)/bin/python $(PIP) -r benchmarks/requirements.txt -e ".[all]"
+	$(PEERS)/bin/python $(PIP) -e ".[all]"
+	$(PEERS)/bin/python $(PIP_INSTALL) -r benchmarks/requirements.txt
 	touch $@
 
 %/bin/python:

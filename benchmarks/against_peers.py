@@ -78,11 +78,13 @@ def time_qutip(name, peer, ours):
         seconds, found = cpu_seconds(list, qutip_infidelities(peer, sample, *settings))
         return seconds / len(found), np.array(found) - peer.infidelities(sample)
 
+    # The script's own steps err on single trajectories, though not on their mean.
     few, accurate = peer.draw(rng, 12), []
+    tightest = trial(few, "vern7", 1e-10)[1]
     for method in ("adams", "tsit5", "vern7"):
         for tolerance in (1e-4, 1e-5, 1e-6, 1e-7, 1e-8):
             seconds, gaps = trial(few, method, tolerance)
-            if np.abs(gaps).mean() < BIAS * ours.infidelity:
+            if np.abs(gaps - tightest).mean() < BIAS * ours.infidelity:
                 accurate.append((seconds, method, tolerance))
                 break
     seconds, *settings = min(accurate)
