@@ -80,7 +80,7 @@ def time_qutip(name, peer, ours):
 
     # The script's own steps err on single trajectories, though not on their mean.
     few, accurate = peer.draw(rng, 12), []
-    tightest = trial(few, "vern7", 1e-10)[1]
+    tightest = trial(few, "adams", 1e-9)[1]
     for method in ("adams", "tsit5", "vern7"):
         for tolerance in (1e-4, 1e-5, 1e-6, 1e-7, 1e-8):
             seconds, gaps = trial(few, method, tolerance)
