@@ -51,7 +51,8 @@ def their_sequence(study, centres):
 def their_channel(study, omega):
     """The infidelity from |+⟩ and the average infidelity, from their error transfer matrix."""
     sequence = their_sequence(study, study.sequence.targets()[0])
-    transfer = ff.error_transfer_matrix(sequence, 2 * study.noise[0].spectrum(omega), omega)
+    spectrum = 2 * study.noise[0].spectrum(omega)
+    transfer = ff.error_transfer_matrix(sequence, spectrum, omega, second_order=True)
     return (1 - transfer[1, 1].real) / 2, (4 - transfer.trace().real) / 6
 
 
