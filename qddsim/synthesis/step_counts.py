@@ -27,8 +27,6 @@ STEP_BIAS = 4e-4
 The total bias is to stay under 0.1%. This is a round part of that, and the rest is left to the
 synthesis of the noise.
 """
-WORTH_A_WARNING = ALLOWED_BIAS
-"""A bias of the steps above the promised 0.1% is reported beside the result."""
 MOST_STEPS = 100_000
 """Per trajectory. It is a round figure that bounds the time and memory of one block."""
 DEAR_STEPS = 10_000
@@ -132,7 +130,7 @@ def choose_resolution(study: Study, *, throughout: bool = False) -> Resolution:
             f"the noise changes too fast for {most} steps per pulse, the most that fit the limits: "
             f"the bias may reach {bias[-1]:.2%} of C²"
         )
-        if bias[-1] > WORTH_A_WARNING:
+        if bias[-1] > ALLOWED_BIAS:
             return Resolution(most, per_gap, (note,))
     count = int(counts[(bias <= STEP_BIAS).argmax()]) if bias[-1] <= STEP_BIAS else most
     return Resolution(count, per_gap, pulses_in_doubt=_in_doubt(study, cells))

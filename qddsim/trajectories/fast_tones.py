@@ -11,6 +11,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from qddsim.base.arrays import Floats, Indices
+from qddsim.base.statistics import ALLOWED_BIAS
 from qddsim.control.pulse_train import PulseTrain
 from qddsim.control.schedules import Schedules
 from qddsim.control.steps import StepGrid
@@ -23,7 +24,6 @@ from qddsim.synthesis.spectrum_cells import SpectrumCells
 from qddsim.synthesis.step_counts import (
     MOST_PER_PULSE,
     MOST_STEPS,
-    WORTH_A_WARNING,
     Resolution,
     longest_gap,
     peak_rabi_frequency,
@@ -168,7 +168,7 @@ class FastTones:
     def _is_valid(self) -> bool:
         if self._sizes.sum() > _LARGEST_ANGLE or len(self._pairs) > _MOST_PAIRS:
             return False
-        if any(t.misfit > WORTH_A_WARNING * self._sizes.sum() for t in self._sources.values()):
+        if any(t.misfit > ALLOWED_BIAS * self._sizes.sum() for t in self._sources.values()):
             return False
         study = self.as_steps_see_it()
         idle = [source for source in study.noise if source.axis != "amplitude"]
@@ -219,7 +219,7 @@ class FastTones:
             left_out += (
                 duration * (mixed * np.outer(sizes, sizes) * (sizes * omega)[third]).sum() / 4
             )
-        if left_out <= WORTH_A_WARNING * min(1.0, shift + sizes.sum()):
+        if left_out <= ALLOWED_BIAS * min(1.0, shift + sizes.sum()):
             return []
         return [
             f"the tones from {omega[0] / math.tau:.3g} Hz up are averaged to second order, and the "

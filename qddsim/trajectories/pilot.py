@@ -16,6 +16,7 @@ import numpy as np
 
 from qddsim.base.arrays import Floats
 from qddsim.base.compiling import LANES
+from qddsim.base.statistics import ALLOWED_BIAS
 from qddsim.control.pulse_train import PulseTrain
 from qddsim.control.steps import Block, StepGrid
 from qddsim.driver.refinement import refine
@@ -29,7 +30,6 @@ from qddsim.synthesis.step_counts import (
     MOST_PER_PULSE,
     MOST_STEPS,
     STEP_BIAS,
-    WORTH_A_WARNING,
     Resolution,
     choose_resolution,
     longest_gap,
@@ -160,7 +160,7 @@ def _shortfall(steps: str, bias: float | None) -> list[str]:
         f"the noise needs more than {steps}, the most that fit the limits: "
         f"the bias may reach {bias:.2%} of the infidelity"
     )
-    return [note] * (bias > WORTH_A_WARNING)
+    return [note] * (bias > ALLOWED_BIAS)
 
 
 class _Pilot:
@@ -226,7 +226,7 @@ class _Pilot:
     ) -> Callable[[int], float]:
         """The same for a `split`. Less is tolerated, because tones can reach this bound."""
         found = self._found(per_gap)
-        allowed = max(WORTH_A_WARNING * found, _ROUNDING)
+        allowed = max(ALLOWED_BIAS * found, _ROUNDING)
         return lambda split: total if (total := unresolved(split, found)) > allowed else 0.0
 
     def _found(self, per_gap: int) -> float:
